@@ -1,0 +1,1 @@
+"""What other programs import to publish to gridwarden and to query it."""

@@ -1,0 +1,1 @@
+"""The process: intake, outbox, scheduler, HTTP, command line and wiring."""

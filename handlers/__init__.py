@@ -1,0 +1,1 @@
+"""The four jobs, the spine they stand on, and the connectors to outside systems."""

@@ -1,0 +1,1 @@
+"""Keeps datasets at their sites through Rucio rules."""

@@ -1,0 +1,1 @@
+"""Runs ordered data operations until they are done."""

@@ -1,0 +1,1 @@
+"""Matches templates on a topology graph, and does and undoes their actions."""

@@ -1,0 +1,1 @@
+"""What every job stands on: transactions, causes, timers, leases and ownership."""

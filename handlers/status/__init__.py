@@ -1,0 +1,1 @@
+"""Decides whether a site, storage or node may be used."""

@@ -1,0 +1,7 @@
+"""The `[client]` section."""
+
+from gridwarden.schema.closed import ClosedModel
+
+
+class ClientSettings(ClosedModel):
+    pass

@@ -1,0 +1,7 @@
+"""The `[dirac]` section."""
+
+from gridwarden.schema.closed import ClosedModel
+
+
+class DiracSettings(ClosedModel):
+    pass

@@ -1,0 +1,7 @@
+"""The `[proxy]` section."""
+
+from gridwarden.schema.closed import ClosedModel
+
+
+class ProxySettings(ClosedModel):
+    pass

@@ -1,0 +1,7 @@
+"""The `[rucio]` section."""
+
+from gridwarden.schema.closed import ClosedModel
+
+
+class RucioSettings(ClosedModel):
+    pass
