@@ -1,0 +1,133 @@
+"""The connection pool, and the one place where the driver's errors are classified."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from typing import TYPE_CHECKING, Any, Self, cast
+
+import asyncpg
+import orjson
+
+from gridwarden.handlers.spine.errors import ContentionError, DatabaseUnavailableError
+from gridwarden.schema.faults import describe
+
+if TYPE_CHECKING:
+    Connection = asyncpg.Connection[asyncpg.Record]
+else:
+    Connection = asyncpg.Connection
+
+_CONNECT_SECONDS = 10
+_COMMAND_SECONDS = 120
+_JSONB_VERSION = b"\x01"
+# SQLSTATE prefixes: connection, resources, shutdown, system error, read-only, idle for too long.
+_OUTAGE_STATES = ("08", "53", "57", "58", "25006", "25P03")
+_CONTENTION_STATES = ("40", "55P03")
+_SESSION_SETTINGS = {
+    "application_name": "gridwarden",
+    "timezone": "UTC",
+    "jit": "off",
+    # A frozen process must lose its row locks no later than its leases.
+    "idle_in_transaction_session_timeout": "30s",
+}
+
+
+class _PooledConnection(Connection):
+    def get_reset_query(self) -> str:
+        # Pooled sessions keep no state, so returning one need not cost a round trip.
+        return ""
+
+
+async def _prepare(connection: Connection) -> None:
+    await connection.set_type_codec(
+        "jsonb",
+        schema="pg_catalog",
+        format="binary",
+        encoder=lambda value: _JSONB_VERSION + orjson.dumps(value),
+        decoder=lambda data: orjson.loads(data[1:]),
+    )
+
+
+def _is_closed(connection: Connection) -> bool:
+    try:
+        return connection.is_closed()
+    except asyncpg.InterfaceError:  # The pool has already taken a dead connection back.
+        return True
+
+
+@contextmanager
+def classified_errors(connection: Connection) -> Iterator[None]:
+    """Turn whatever an outage or a race raises on `connection` into the spine's own errors."""
+    try:
+        yield
+    except DatabaseUnavailableError:
+        raise
+    except Exception as error:
+        state = str(getattr(error, "sqlstate", ""))
+        if state.startswith(_CONTENTION_STATES):
+            raise ContentionError(describe(error)) from error
+        lost = _is_closed(connection) or isinstance(error, TimeoutError | ConnectionError)
+        if lost or state.startswith(_OUTAGE_STATES):
+            raise DatabaseUnavailableError(describe(error)) from error
+        raise
+
+
+@contextmanager
+def _connecting() -> Iterator[None]:
+    try:
+        yield
+    except (
+        OSError,
+        asyncpg.PostgresError,
+        asyncpg.InterfaceError,
+        asyncpg.InternalClientError,
+    ) as error:
+        raise DatabaseUnavailableError(describe(error)) from error
+
+
+class Database:
+    """Connects on demand. `jsonb` values are passed and returned as plain Python data."""
+
+    def __init__(self, url: str, connections: int = 16) -> None:
+        self._options: dict[str, Any] = {
+            "dsn": url,
+            "timeout": _CONNECT_SECONDS,
+            "command_timeout": _COMMAND_SECONDS,
+            "server_settings": _SESSION_SETTINGS,
+        }
+        self._pool = asyncpg.create_pool(
+            min_size=0,
+            max_size=connections,
+            init=_prepare,
+            connection_class=_PooledConnection,
+            **self._options,
+        )
+
+    async def __aenter__(self) -> Self:
+        await self._pool
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        try:
+            await asyncio.wait_for(self._pool.close(), timeout=3)
+        except (OSError, asyncpg.InterfaceError):
+            self._pool.terminate()
+
+    @asynccontextmanager
+    async def connection(self) -> AsyncIterator[Connection]:
+        """A pooled connection. Leave no session state on it: no `SET`, no session lock."""
+        with _connecting():
+            proxy = await self._pool.acquire()
+        connection = cast(Connection, proxy)
+        try:
+            with classified_errors(connection):
+                yield connection
+        finally:
+            with _connecting():
+                await self._pool.release(proxy, timeout=_CONNECT_SECONDS)
+
+    async def connect(self) -> Connection:
+        """A connection of the caller's own, for session locks. The caller ends it."""
+        with _connecting():
+            connection: Connection = await asyncpg.connect(**self._options)
+            await _prepare(connection)
+        return connection

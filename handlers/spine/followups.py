@@ -1,0 +1,47 @@
+"""How one job causes work in another: `transaction.announce(TOPIC, payload, cause)`."""
+
+from dataclasses import dataclass
+
+from pydantic import JsonValue
+
+from gridwarden.handlers.spine.topics import Topic
+from gridwarden.schema.statuses import Access
+
+
+@dataclass(frozen=True)
+class StorageStatusChanged:
+    """A status of this storage element changed, or the element came or went."""
+
+    storage: str
+
+
+@dataclass(frozen=True)
+class StateChanged:
+    """The deduced state of this vertex was set, changed or withdrawn."""
+
+    vertex: str
+
+
+@dataclass(frozen=True)
+class RequestWanted:
+    """A match wants this request in wire form; None withdraws it. `key` is new for each match."""
+
+    key: str
+    request: dict[str, JsonValue] | None
+
+
+@dataclass(frozen=True)
+class TransferOutcomes:
+    """How a storage fared at its own end of some transfers."""
+
+    storage: str
+    access: Access
+    succeeded: int
+    failed: int
+    last_error: str = ""
+
+
+STORAGE_STATUS_CHANGED = Topic[StorageStatusChanged]("storage-status-changed")
+STATE_CHANGED = Topic[StateChanged]("state-changed")
+REQUEST_WANTED = Topic[RequestWanted]("request-wanted")
+TRANSFER_OUTCOMES = Topic[TransferOutcomes]("transfer-outcomes")

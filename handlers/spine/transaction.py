@@ -1,0 +1,218 @@
+"""One transaction: a job's own writes, with the causes, events and tasks that go with them."""
+
+import hashlib
+import secrets
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TYPE_CHECKING, NamedTuple
+
+import orjson
+
+from gridwarden.handlers.spine.causes import CauseId, CauseKind, Operator
+from gridwarden.handlers.spine.database import Connection, classified_errors
+from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.topics import Payload, TaskKind, Topic
+from gridwarden.schema.queues import EVENTS_EXCHANGE
+from gridwarden.schema.text import storable
+
+if TYPE_CHECKING:
+    from gridwarden.handlers.spine.spine import Spine
+
+sql = Statements(__file__)
+
+OUTBOX_WORKER = "outbox"
+_COLUMNS = {
+    "causes": ("id", "at", "kind", "subject", "aspect", "summary", "parents"),
+    "audit": ("at", "actor", "action", "reason", "cause"),
+    "outbox": ("at", "exchange", "routing_key", "message_id", "correlation_id", "body"),
+    "tasks": ("kind", "key", "due", "payload", "cause"),
+}
+
+
+class _Task(NamedTuple):
+    kind: str
+    key: bytes | None
+    due: datetime
+    payload: bytes
+    cause: CauseId | None
+
+
+@dataclass
+class _Unwritten:
+    rows: dict[str, list[tuple[object, ...]]] = field(default_factory=dict)
+    keyed_tasks: dict[tuple[str, bytes], tuple[_Task | None, bool]] = field(default_factory=dict)
+    """For each key, the task (None to cancel it) and whether it replaces a stored one."""
+
+    def add(self, table: str, row: tuple[object, ...]) -> None:
+        self.rows.setdefault(table, []).append(row)
+
+
+def _digest(key: str) -> bytes:
+    return hashlib.blake2b(key.encode(), digest_size=16).digest()
+
+
+class Transaction:
+    """Recording, publishing and scheduling are buffered, and written in bulk before the commit."""
+
+    def __init__(self, spine: "Spine", connection: Connection) -> None:
+        self.connection = connection
+        self.now = spine.clock.now()
+        self.committing = False
+        """Once true, an error leaves it unknown whether the transaction took effect."""
+        self._spine = spine
+        self._unwritten = _Unwritten()
+        self._on_commit: list[Callable[[], object]] = []
+        self._on_rollback: list[Callable[[], object]] = []
+        self._workers_to_wake: set[str] = set()
+
+    def record(
+        self,
+        kind: CauseKind,
+        summary: str,
+        *parents: CauseId | None,
+        subject: str | None = None,
+        aspect: str = "",
+    ) -> CauseId:
+        """Record a change and what led to it. `why` finds it by `subject` and shows `summary`."""
+        cause = self._spine.cause_ids.take()
+        known = [parent for parent in parents if parent is not None]
+        row = (cause, self.now, kind.value, subject, aspect, storable(summary), known)
+        self._unwritten.add("causes", row)
+        return cause
+
+    def record_command(self, operator: Operator, action: str) -> CauseId:
+        """Enter an operator's command, such as "cancelled request 7", in the audit trail."""
+        summary = f"{operator.name} {action}" + (f": {operator.reason}" if operator.reason else "")
+        cause = self.record(CauseKind.OPERATOR, summary)
+        words = map(storable, (operator.name, action, operator.reason))
+        self._unwritten.add("audit", (self.now, *words, cause))
+        return cause
+
+    def publish(
+        self, routing_key: str, subject: str, data: Mapping[str, object], cause: CauseId | None
+    ) -> None:
+        """Send a CloudEvent after the commit. `data` may hold datetimes, enums and dataclasses."""
+        if not self._spine.publishes_events:
+            return
+        event_id = secrets.token_hex(16)
+        event = {
+            "specversion": "1.0",
+            "id": event_id,
+            "source": self._spine.event_source,
+            "type": routing_key,
+            "subject": subject,
+            "time": self.now,
+            "datacontenttype": "application/json",
+            "data": data,
+        }
+        if cause is not None:
+            event["cause"] = str(cause)
+        body = orjson.dumps(event, option=orjson.OPT_UTC_Z)
+        self._send(EVENTS_EXCHANGE, routing_key, event_id, None, body)
+
+    def reply(self, queue: str, correlation_id: str | None, body: bytes) -> None:
+        self._send("", queue, secrets.token_hex(16), correlation_id, body)
+
+    def _send(self, *letter: str | bytes | None) -> None:
+        self._unwritten.add("outbox", (self.now, *letter))
+        self.wake(OUTBOX_WORKER)
+
+    def schedule(
+        self,
+        kind: TaskKind[Payload],
+        payload: Payload,
+        cause: CauseId | None,
+        *,
+        due: datetime | None = None,
+        key: str | None = None,
+        replace: bool = True,
+    ) -> None:
+        """Store a task, due now by default.
+
+        A kind has at most one task for each `key`: the latest, or without `replace` the first.
+        """
+        digest = None if key is None else _digest(key)
+        task = _Task(kind.name, digest, due or self.now, kind.codec.dump_json(payload), cause)
+        self.wake(kind.name)
+        if digest is None:
+            self._unwritten.add("tasks", task)
+            return
+        earlier, replaces = self._unwritten.keyed_tasks.get((kind.name, digest), (None, False))
+        if replace or earlier is None:
+            self._unwritten.keyed_tasks[kind.name, digest] = (task, replace or replaces)
+
+    def cancel(self, kind: TaskKind[Payload], key: str) -> None:
+        self._unwritten.keyed_tasks[kind.name, _digest(key)] = (None, True)
+
+    def announce(
+        self, topic: Topic[Payload], payload: Payload, cause: CauseId | None, key: str | None = None
+    ) -> None:
+        """Leave a follow-up for each job that wants it. With a `key`, only the latest is kept."""
+        for subscription in self._spine.subscriptions.get(topic, ()):
+            if subscription.wants(payload):
+                self.schedule(subscription.kind, payload, cause, key=key)
+
+    def wake(self, worker: str) -> None:
+        """After the commit, have this process's worker look for work without waiting to poll."""
+        self._workers_to_wake.add(worker)
+
+    def on_commit(self, callback: Callable[[], object]) -> None:
+        """For log lines and metrics, which must not tell of what was rolled back."""
+        self._on_commit.append(callback)
+
+    def on_rollback(self, callback: Callable[[], object]) -> None:
+        """Undo something in memory if the present savepoint or the transaction fails."""
+        self._on_rollback.append(callback)
+
+    @asynccontextmanager
+    async def savepoint(self) -> AsyncIterator[None]:
+        """Let a part fail, with all that it recorded, while the transaction goes on."""
+        await self.flush()
+        async with self._undone_on_failure():
+            with classified_errors(self.connection):
+                async with self.connection.transaction():
+                    yield
+                    await self.flush()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with self._undone_on_failure(), self.connection.transaction():
+            yield
+            await self.flush()
+            self.committing = True
+        for worker in self._workers_to_wake:
+            self._spine.wake(worker)
+        for callback in self._on_commit:
+            callback()
+
+    @asynccontextmanager
+    async def _undone_on_failure(self) -> AsyncIterator[None]:
+        commits, rollbacks = len(self._on_commit), len(self._on_rollback)
+        try:
+            yield
+        except BaseException:
+            self._unwritten = _Unwritten()
+            del self._on_commit[commits:]
+            while len(self._on_rollback) > rollbacks:
+                self._on_rollback.pop()()
+            raise
+
+    async def flush(self) -> None:
+        """Write what is buffered. Needed only to read it back within the transaction."""
+        unwritten, self._unwritten = self._unwritten, _Unwritten()
+        for table, rows in unwritten.rows.items():
+            await self._insert(table, rows)
+        # Writing in one order everywhere avoids deadlocks.
+        keyed = sorted(unwritten.keyed_tasks.items())
+        for statement, batch in (
+            (sql.cancel, [key for key, (task, _) in keyed if task is None]),
+            (sql.schedule, [task for _, (task, replace) in keyed if task and replace]),
+            (sql.schedule_unless_pending, [task for _, (task, replace) in keyed if not replace]),
+        ):
+            if batch:
+                await self.connection.execute(statement, *zip(*batch, strict=True))
+
+    async def _insert(self, table: str, rows: list[tuple[object, ...]]) -> None:
+        await self.connection.copy_records_to_table(table, records=rows, columns=_COLUMNS[table])

@@ -1,0 +1,36 @@
+"""How one job reads another's state. The daemon wires these in."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from gridwarden.handlers.spine.causes import CauseId
+from gridwarden.handlers.spine.database import Connection
+from gridwarden.schema.statuses import Access, Status
+
+
+@dataclass(frozen=True)
+class StorageStatus:
+    status: Status = Status.UNKNOWN
+    reason: str = ""
+    cause: CauseId | None = None
+
+
+class StorageStatuses(Protocol):
+    async def __call__(
+        self, connection: Connection, storages: Collection[str], vo: str = "all"
+    ) -> Mapping[tuple[str, Access], StorageStatus]:
+        """Every access of every named storage; Unknown where none is registered."""
+
+
+@dataclass(frozen=True)
+class DeducedState:
+    state: str
+    cause: CauseId | None
+
+
+class DeducedStates(Protocol):
+    async def __call__(
+        self, connection: Connection, vertices: Collection[str]
+    ) -> Mapping[str, DeducedState]:
+        """The upper-case deduced state of each named vertex that has one."""
