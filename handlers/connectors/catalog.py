@@ -1,0 +1,64 @@
+"""What the requests job asks of a file catalog. The built-in one and Rucio both provide it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class FileRecord:
+    """What identifies a file's content. None stands for whatever is not known."""
+
+    lfn: str
+    size: int | None = None
+    checksum_type: str | None = None
+    """`ADLER32`, `MD5` or `SHA1`."""
+    checksum: str | None = None
+    """Lower-case hexadecimal; an Adler-32 has eight digits."""
+    guid: str | None = None
+    """Upper case, shaped 8-4-4-4-12."""
+
+    def contradiction(self, other: "FileRecord") -> str | None:
+        """How `other` differs in something that both know, if it does."""
+        comparable = self.checksum_type == other.checksum_type
+        for what, ours, theirs in (
+            ("size", self.size, other.size),
+            ("checksum", self.checksum, other.checksum if comparable else None),
+            ("GUID", self.guid, other.guid),
+        ):
+            if ours is not None and theirs is not None and ours != theirs:
+                return f"{self.lfn} is registered with {what} {ours}, not {theirs}"
+        return None
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    file: FileRecord
+    replicas: Mapping[str, str | None]
+    """The storages that hold a complete copy, each with the PFN it was registered under."""
+
+
+@dataclass(frozen=True, slots=True)
+class Registration:
+    file: FileRecord
+    storage: str
+    pfn: str | None = None
+
+
+class Catalog(Protocol):
+    """Every call is safe to repeat. A failure that no retry can mend is a `PermanentError`."""
+
+    async def look_up(self, lfns: Collection[str]) -> Mapping[str, Entry]:
+        """The entries of those LFNs that are registered. A failure is never a shorter answer."""
+
+    async def register(self, registrations: Sequence[Registration]) -> Sequence[Exception | None]:
+        """Add each replica, and its file if that is new. Answers with each one's error or None.
+
+        A file that contradicts the registered one is refused with a `PermanentError`.
+        """
+
+    async def unregister(self, lfn: str, storage: str) -> None:
+        """Forget one replica, if it is registered. No bytes are touched."""
+
+    async def forget(self, lfn: str) -> None:
+        """Forget a file whose replicas have all been unregistered, if it is still known."""
