@@ -1,7 +1,103 @@
-"""The `[storage]` section."""
+"""The `[storage.NAME]` sections."""
 
-from gridwarden.schema.closed import ClosedModel
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import unquote
+
+from pydantic import (
+    AfterValidator,
+    ByteSize,
+    PositiveInt,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from gridwarden.schema.config.endpoints import EndpointSettings, HttpUrl, check_url
+from gridwarden.schema.config.paths import ConfigPath
+from gridwarden.schema.config.secrets import Secret
+from gridwarden.schema.faults import InputError
+from gridwarden.schema.names import Name
+
+StorageProtocol = Literal["file", "webdav", "xrootd", "s3"]
+
+_PROTOCOLS: dict[str, StorageProtocol] = {
+    "file": "file",
+    "davs": "webdav",
+    "dav": "webdav",
+    "https": "webdav",
+    "http": "webdav",
+    "root": "xrootd",
+    "roots": "xrootd",
+    "s3": "s3",
+}
+_ONLY_FOR: dict[str, tuple[StorageProtocol, ...]] = {
+    "credentials": ("webdav", "xrootd"),
+    "ca": ("webdav", "s3"),
+    "redirect_hosts": ("webdav",),
+    "third_party_copy": ("webdav",),
+    "endpoint": ("s3",),
+    "region": ("s3",),
+    "access_key": ("s3",),
+    "secret_key": ("s3",),
+}
+_FOLDER: TypeAdapter[Path] = TypeAdapter(ConfigPath)
 
 
-class StorageSettings(ClosedModel):
-    pass
+class StorageSettings(EndpointSettings):
+    url: str
+    """A replica lies at this URL plus its LFN. A plain path stands for `file://`."""
+    site: Name | None = None
+    """The site that the storage element belongs to."""
+    max_transfers: PositiveInt = 8
+    """Copies from or to this storage at one time, in each daemon."""
+    max_calls: PositiveInt = 16
+    """Other calls at one time, such as checksums and removals."""
+    capacity: ByteSize | None = None
+    """The total space, such as "500TB", where the server tells only how much is used."""
+    fts_url: Annotated[str, AfterValidator(check_url)] | None = None
+    """Takes the place of `url` in FTS jobs."""
+
+    redirect_hosts: list[Name] = []
+    """Patterns of the other hosts that WebDAV may be redirected to, such as "*.example.org"."""
+    third_party_copy: bool = False
+    """Whether this WebDAV server is asked to fetch files from other WebDAV servers itself."""
+
+    endpoint: HttpUrl | None = None
+    """The S3 service that holds the bucket."""
+    region: Name = "us-east-1"
+    access_key: Secret | None = None
+    secret_key: Secret | None = None
+
+    @property
+    def protocol(self) -> StorageProtocol:
+        return _PROTOCOLS[self.url.partition(":")[0]]
+
+    @property
+    def folder(self) -> Path:
+        """The root of a `file://` storage."""
+        return Path(unquote(self.url.removeprefix("file://")))
+
+    @field_validator("url")
+    @classmethod
+    def _normalise(cls, url: str, info: ValidationInfo) -> str:
+        url = url.strip()
+        if url.lower().startswith("file:"):
+            url = unquote(url[5:].removeprefix("//localhost").removeprefix("//"))
+            if not url.startswith("/"):
+                raise InputError("write file:///absolute/path, or a relative path without file://")
+        elif not url or ":/" in url:
+            return check_url(url, *_PROTOCOLS)
+        return _FOLDER.validate_python(url, context=info.context).as_uri()
+
+    @model_validator(mode="after")
+    def _suit_the_protocol(self) -> Self:
+        for key, protocols in _ONLY_FOR.items():
+            is_set = getattr(self, key) != StorageSettings.model_fields[key].default
+            if is_set and self.protocol not in protocols:
+                raise InputError(f"{key} applies only to {' and '.join(protocols)} storage")
+        # Without them the S3 client would look for a cloud's metadata service.
+        if self.protocol == "s3" and not (self.endpoint and self.access_key and self.secret_key):
+            raise InputError("s3 storage needs endpoint, access_key and secret_key")
+        return self

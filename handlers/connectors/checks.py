@@ -1,0 +1,90 @@
+"""Faults in the connectors' settings that show only across sections, or on this machine."""
+
+import os
+from collections.abc import Iterator
+from itertools import permutations
+
+from yarl import URL
+
+from gridwarden.handlers.connectors.credentials import (
+    CredentialError,
+    read_credential,
+    tls_context,
+)
+from gridwarden.handlers.connectors.storage.errors import StorageError
+from gridwarden.handlers.connectors.storage.registry import storage_class
+from gridwarden.handlers.spine.job import SettingFault
+from gridwarden.schema.config import Config
+from gridwarden.schema.config.endpoints import EndpointSettings
+from gridwarden.schema.config.storage import StorageSettings
+from gridwarden.schema.faults import KeyPath, suggestion
+
+
+def check_connectors(config: Config) -> list[SettingFault]:
+    endpoints: dict[KeyPath, EndpointSettings] = {
+        ("storage", name): settings for name, settings in config.storage.items()
+    }
+    faults = [*_check_credentials(config), *_check_storages(config), *_check_overlaps(config)]
+    for path, endpoint in endpoints.items():
+        faults += _check_endpoint(config, path, endpoint)
+    return faults
+
+
+def _check_credentials(config: Config) -> Iterator[SettingFault]:
+    for name, settings in config.credentials.items():
+        try:
+            if proxy_file := read_credential(name, settings).proxy_file:
+                tls_context(None, proxy_file)
+        except CredentialError as error:
+            # The program that renews it may not have run yet.
+            yield SettingFault(("credentials", name), str(error), warning=True)
+
+
+def _check_endpoint(
+    config: Config, path: KeyPath, endpoint: EndpointSettings
+) -> Iterator[SettingFault]:
+    for name in endpoint.credentials:
+        if name not in config.credentials:
+            cause = f"unknown credentials {name!r}" + suggestion(name, config.credentials)
+            yield SettingFault((*path, "credentials"), cause)
+    if endpoint.ca:
+        try:
+            tls_context(endpoint.ca)
+        except CredentialError as error:
+            yield SettingFault((*path, "ca"), str(error))
+
+
+def _check_storages(config: Config) -> Iterator[SettingFault]:
+    for name, settings in config.storage.items():
+        path = ("storage", name, "url")
+        try:
+            storage_class(name, settings.protocol)
+        except StorageError as error:
+            yield SettingFault(path, str(error))
+        if settings.protocol == "file" and not settings.folder.is_dir():
+            cause = (
+                f"the folder {settings.folder} does not exist; the storage is down until it does"
+            )
+            yield SettingFault(path, cause, warning=True)
+        if settings.credentials and settings.url.startswith(("http:", "dav:")):
+            yield SettingFault(path, "credentials are sent here without TLS", warning=True)
+
+
+def _check_overlaps(config: Config) -> Iterator[SettingFault]:
+    """One file under two storage names would pass for two copies, and a move would delete it."""
+    places = {name: _place(settings) for name, settings in config.storage.items()}
+    for (name, place), (other, other_place) in permutations(places.items(), 2):
+        if place == other_place and name > other:
+            cause = f"the same place as storage {other}: one file would count as two copies"
+            yield SettingFault(("storage", name, "url"), cause)
+        elif place != other_place and place.startswith(other_place):
+            cause = f"lies inside storage {other}, whose requests can reach its files"
+            yield SettingFault(("storage", name, "url"), cause, warning=True)
+
+
+def _place(settings: StorageSettings) -> str:
+    if settings.protocol == "file":
+        return os.path.realpath(settings.folder).rstrip("/") + "/"
+    url = URL(settings.url.replace("dav", "http", 1) if settings.url[0] == "d" else settings.url)
+    steps = "".join(f"{step}/" for step in url.path.split("/") if step)
+    return f"{settings.endpoint or ''} {url.host}:{url.port or 1094}/{steps}"

@@ -1,0 +1,35 @@
+"""Small trials of a storage. Each returns if it works, and raises `StorageError` if not."""
+
+from contextlib import suppress
+from uuid import uuid4
+
+from gridwarden.handlers.connectors.storage.base import Chunks, Storage
+from gridwarden.handlers.connectors.storage.checksums import ADLER32, Digest
+from gridwarden.handlers.connectors.storage.errors import BadTransferError, MissingFileError
+from gridwarden.handlers.connectors.storage.transfer import STAGING_PREFIX, staging
+
+_SAMPLE = b"gridwarden probe\n"
+
+
+async def probe_reading(storage: Storage) -> None:
+    """The storage answers a question about a file, and accepts the credential."""
+    with suppress(MissingFileError):
+        await storage.size(f"/{STAGING_PREFIX}probe")
+
+
+async def probe_writing(storage: Storage) -> None:
+    """A small file can be written, read back and removed."""
+
+    async def sample() -> Chunks:
+        yield _SAMPLE
+
+    sent = Digest(ADLER32)
+    sent.update(_SAMPLE)
+    async with staging(storage, f"/{uuid4().hex}") as folder:
+        lfn = f"{folder}/probe"
+        await storage.write(lfn, sample, len(_SAMPLE))
+        try:
+            if await storage.measure(lfn) != sent.fingerprint():
+                raise BadTransferError(storage.name, "a test file came back changed")
+        finally:
+            await storage.remove(lfn)

@@ -1,0 +1,86 @@
+"""Opens storages by name."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from pkgutil import resolve_name
+
+from gridwarden.handlers.connectors.credentials import DAEMON, Identity
+from gridwarden.handlers.connectors.storage.base import Endpoint, Storage
+from gridwarden.handlers.connectors.storage.errors import (
+    BadPathError,
+    UnavailableError,
+    UnknownStorageError,
+)
+from gridwarden.handlers.connectors.storage.local import LocalStorage
+from gridwarden.handlers.connectors.web import WebClient
+from gridwarden.schema.config import Config
+from gridwarden.schema.config.storage import StorageProtocol, StorageSettings
+from gridwarden.schema.faults import suggestion
+
+UPLOADS = "upload_roots"
+"""The name that errors give to the place that uploads come from."""
+
+# Imported on first use, because two of them need an extra.
+_CLASSES: dict[StorageProtocol, str] = {
+    "file": "local:LocalStorage",
+    "webdav": "webdav:WebDavStorage",
+    "xrootd": "xrootd:XRootDStorage",
+    "s3": "s3:S3Storage",
+}
+
+
+def storage_class(name: str, protocol: StorageProtocol) -> type[Storage]:
+    try:
+        found: type[Storage] = resolve_name(f"{__package__}.{_CLASSES[protocol]}")
+    except ImportError as error:
+        raise UnavailableError(
+            name, f"{error}; install the client with: pip install 'gridwarden[{protocol}]'"
+        ) from None
+    return found
+
+
+class Storages:
+    def __init__(self, config: Config) -> None:
+        """Does no I/O."""
+        self._config = config
+        self._web = WebClient()
+        self._endpoints: dict[str, Endpoint] = {}
+        self._upload_endpoints: dict[Path, Endpoint] = {}
+
+    def open(self, name: str, identity: Identity = DAEMON) -> Storage:
+        """Costs next to nothing, and needs no closing."""
+        settings = self._config.storage.get(name)
+        if settings is None:
+            raise UnknownStorageError(
+                name, "unknown storage" + suggestion(name, self._config.storage)
+            )
+        if name not in self._endpoints or self._endpoints[name].settings != settings:
+            self._endpoints[name] = Endpoint(name, settings, self._web)
+        kind = storage_class(name, settings.protocol)
+        return kind(self._endpoints[name], self._config.credentials, identity)
+
+    def open_upload(self, pfn: str, roots: Sequence[Path]) -> tuple[Storage, str]:
+        """A local path as a storage and a name on it, if it really lies below one of `roots`."""
+        written = pfn.removeprefix("file:") if pfn.startswith("file:/") else pfn
+        if written.startswith("/") and "\0" not in written:
+            path = Path(os.path.realpath(written))
+            for root in (Path(os.path.realpath(root)) for root in roots):
+                if root in path.parents:
+                    if root not in self._upload_endpoints:
+                        settings = StorageSettings(url=root.as_uri(), max_transfers=64)
+                        self._upload_endpoints[root] = Endpoint(UPLOADS, settings, self._web)
+                    storage = LocalStorage(self._upload_endpoints[root], {}, DAEMON)
+                    return storage, f"/{path.relative_to(root)}"
+        raise BadPathError(UPLOADS, f"{pfn!r} is not a path below one of these folders")
+
+    def reconfigure(self, config: Config) -> None:
+        """Work under way ends with the settings that it began with."""
+        self._config = config
+
+    async def close(self) -> None:
+        for endpoint in (*self._endpoints.values(), *self._upload_endpoints.values()):
+            endpoint.threads.shutdown(wait=False, cancel_futures=True)
+        self._endpoints.clear()
+        self._upload_endpoints.clear()
+        await self._web.close()

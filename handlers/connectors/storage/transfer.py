@@ -1,0 +1,223 @@
+"""The one safe way to put a file on a storage.
+
+Each attempt writes under a name of its own, so attempts that overlap never share a file. Those
+names lie in a folder that follows from the LFN, so whichever attempt ends next also clears away
+what a killed one left.
+"""
+
+import asyncio
+import hashlib
+import posixpath
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager, suppress
+from dataclasses import dataclass
+from uuid import uuid4
+
+import structlog
+
+from gridwarden.handlers.connectors.storage.base import Chunks, Storage
+from gridwarden.handlers.connectors.storage.checksums import ADLER32, Checksum, Digest, Fingerprint
+from gridwarden.handlers.connectors.storage.errors import (
+    BadPathError,
+    BadTransferError,
+    CorruptFileError,
+    MissingFileError,
+    OccupiedError,
+    StorageError,
+    UnavailableError,
+)
+
+STAGING_PREFIX = ".gridwarden-"
+_CLEAN_UP_SECONDS = 10
+
+log = structlog.get_logger()
+
+
+async def copy(
+    source: Storage,
+    target: Storage,
+    lfn: str,
+    *,
+    source_lfn: str | None = None,
+    size: int | None = None,
+    checksum: Checksum | None = None,
+    replace: bool = False,
+) -> Fingerprint:
+    """Leave a verified copy at `lfn` on `target`. One that is there already is kept.
+
+    `size` and `checksum` say what the file must hold; without them the source is believed.
+    A different file at the target raises `OccupiedError`, unless `replace` is set and the new
+    bytes have been checked against a given `checksum`.
+    """
+    if f"/{STAGING_PREFIX}" in target.checked(lfn):
+        raise BadPathError(target.name, f"names that start with {STAGING_PREFIX} are reserved")
+    transfer = _Transfer(source, source_lfn or lfn, target, lfn, size, checksum)
+    async with _turn(source, target), staging(target, lfn) as folder:
+        return await transfer.run(folder, replace=replace and checksum is not None)
+
+
+@asynccontextmanager
+async def staging(storage: Storage, lfn: str) -> AsyncIterator[str]:
+    """The folder for unfinished copies of `lfn`, which is removed afterwards."""
+    parent, name = posixpath.split(lfn)
+    folder = posixpath.join(parent, STAGING_PREFIX + hashlib.sha256(name.encode()).hexdigest()[:24])
+    try:
+        yield folder
+    finally:
+        try:
+            async with asyncio.timeout(_CLEAN_UP_SECONDS):
+                await storage.remove_folder(folder)
+        except (StorageError, TimeoutError) as error:
+            log.debug("temporary files may remain", folder=folder, error=str(error))
+
+
+@asynccontextmanager
+async def _turn(*storages: Storage) -> AsyncIterator[None]:
+    """Slots are taken in order of name, so opposite copies cannot hold one each for ever."""
+    endpoints = {storage.endpoint for storage in storages}
+    async with AsyncExitStack() as held:
+        for endpoint in sorted(endpoints, key=lambda endpoint: endpoint.name):
+            await held.enter_async_context(endpoint.transfers)
+        yield
+
+
+@dataclass
+class _Transfer:
+    source: Storage
+    source_lfn: str
+    target: Storage
+    lfn: str
+    size: int | None
+    checksum: Checksum | None
+
+    @property
+    def algorithm(self) -> str:
+        return self.checksum.algorithm if self.checksum else ADLER32
+
+    async def run(self, folder: str, *, replace: bool) -> Fingerprint:
+        if present := await self._at_target():
+            if await self._is_wanted(present):
+                return present
+            if not replace:
+                raise OccupiedError(self.target.name, f"{self.lfn} is a different file: {present}")
+        try:
+            return await self._deliver(folder, replace=present is not None)
+        except (MissingFileError, OccupiedError, UnavailableError) as error:
+            if error.storage != self.target.name:
+                raise
+            # An overlapping copy may have finished first, and cleared the folder.
+            if (present := await self._at_target()) and await self._is_wanted(present):
+                return present
+            if isinstance(error, MissingFileError):
+                raise UnavailableError(
+                    self.target.name, f"the unfinished copy of {self.lfn} disappeared"
+                ) from error
+            raise
+
+    async def _at_target(self) -> Fingerprint | None:
+        with suppress(MissingFileError):
+            return await self.target.fingerprint(self.lfn, self.algorithm)
+        return None
+
+    async def _is_wanted(self, found: Fingerprint) -> bool:
+        if self.checksum is None:
+            await self.source.verify(self.source_lfn, size=self.size)
+            return found == await self.source.fingerprint(self.source_lfn)
+        return found.checksum == self.checksum and self.size in (None, found.size)
+
+    async def _deliver(self, folder: str, *, replace: bool) -> Fingerprint:
+        size = await self.source.size(self.source_lfn)
+        if self.size not in (None, size):
+            raise CorruptFileError(
+                self.source.name, f"{self.source_lfn} has {size:,} bytes instead of {self.size:,}"
+            )
+        checksum = self.checksum or await self.source.stored_checksum(self.source_lfn)
+        if self.target.writes_atomically:
+            return await self._stream(self.lfn, size, checksum)
+        temporary = f"{folder}/{uuid4().hex}"
+        if checksum and await self._fetch(temporary, size, checksum):
+            written = Fingerprint(size, checksum)
+        else:
+            temporary = f"{folder}/{uuid4().hex}"
+            written = await self._stream(temporary, size, checksum)
+        await self.target.rename(temporary, self.lfn, replace=replace)
+        return written
+
+    async def _fetch(self, name: str, size: int, checksum: Checksum) -> bool:
+        """A failed third-party copy does not tell which end is at fault. Streaming will."""
+        try:
+            if not await self.target.fetch(name, self.source, self.source_lfn):
+                return False
+            await self.target.verify(name, size=size, checksum=checksum)
+        except StorageError as error:
+            log.warning("third-party copy failed; streaming", lfn=self.lfn, error=str(error))
+            return False
+        return True
+
+    async def _stream(self, name: str, size: int, checksum: Checksum | None) -> Fingerprint:
+        reading = _Reading(self.source, self.source_lfn, size, checksum)
+        try:
+            await self.target.write(name, reading.chunks, size)
+        except Exception as error:
+            # Clients wrap what their input raises, which would blame the wrong end.
+            raise reading.failure or error from None
+        sent = reading.fingerprint or await reading.finish()
+        written = await self.target.fingerprint(name, self.algorithm)
+        if written != sent:
+            await self.target.remove(name)
+            raise BadTransferError(
+                self.target.name, f"{self.lfn} was sent as {sent} but stored as {written}"
+            )
+        return written
+
+
+@dataclass
+class _Reading:
+    """A source's bytes. The last chunk is held back until all have proved right."""
+
+    source: Storage
+    lfn: str
+    size: int
+    checksum: Checksum | None
+    fingerprint: Fingerprint | None = None
+    failure: StorageError | None = None
+
+    async def chunks(self) -> Chunks:
+        digest = Digest(self.checksum.algorithm if self.checksum else ADLER32)
+        held = b""
+        try:
+            async with aclosing(self.source.read(self.lfn)) as chunks:
+                async for chunk in chunks:
+                    digest.update(chunk)
+                    if digest.size > self.size:
+                        break
+                    if held:
+                        yield held
+                    held = chunk
+            await self._check(digest.fingerprint())
+        except StorageError as error:
+            self.failure = error
+            raise
+        self.fingerprint = digest.fingerprint()
+        if held:
+            yield held
+
+    async def finish(self) -> Fingerprint:
+        """For a target that reported success without asking for all the bytes."""
+        async for _ in self.chunks():
+            pass
+        assert self.fingerprint
+        return self.fingerprint
+
+    async def _check(self, read: Fingerprint) -> None:
+        if read.size == self.size and self.checksum in (None, read.checksum):
+            return
+        # Only damage that a second reading repeats lies in the file itself.
+        if read.size == self.size and read == await self.source.measure(
+            self.lfn, read.checksum.algorithm
+        ):
+            raise CorruptFileError(
+                self.source.name,
+                f"{self.lfn} has checksum {read.checksum} instead of {self.checksum}",
+            )
+        raise BadTransferError(self.source.name, f"{self.lfn} changed or was damaged while read")

@@ -1,0 +1,82 @@
+"""The HTTP client under WebDAV, FTS and DIRAC."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import aiohttp
+from yarl import URL
+
+from gridwarden.handlers.connectors.credentials import Credential, tls_context
+from gridwarden.schema import limits
+from gridwarden.schema.config.endpoints import EndpointSettings
+from gridwarden.schema.text import storable
+
+NETWORK_ERRORS = (aiohttp.ClientError, OSError)
+
+
+class WebClient:
+    def __init__(self) -> None:
+        self._session: aiohttp.ClientSession | None = None
+
+    async def send(
+        self,
+        method: str,
+        url: URL,
+        endpoint: EndpointSettings,
+        credential: Credential,
+        headers: Mapping[str, str] | None = None,
+        **options: Any,
+    ) -> aiohttp.ClientResponse:
+        """One request, which follows no redirect. The caller releases the answer."""
+        if self._session is None:
+            # Cookies would carry one owner's session over to the next.
+            self._session = aiohttp.ClientSession(
+                connector=aiohttp.TCPConnector(limit=0),
+                cookie_jar=aiohttp.DummyCookieJar(),
+                auto_decompress=False,
+                read_bufsize=2**18,
+                headers={"User-Agent": "gridwarden", "Accept-Encoding": "identity"},
+            )
+        silence = endpoint.timeout.total_seconds()
+        return await self._session.request(
+            method,
+            url,
+            headers={**credential.headers, **(headers or {})},
+            ssl=url.scheme != "https" or tls_context(endpoint.ca, credential.proxy_file),
+            timeout=aiohttp.ClientTimeout(connect=silence, sock_read=silence),
+            allow_redirects=False,
+            **options,
+        )
+
+    async def close(self) -> None:
+        if self._session is not None:
+            await self._session.close()
+            self._session = None
+
+
+async def read_body(response: aiohttp.ClientResponse) -> bytes:
+    body = bytearray()
+    async for chunk in response.content.iter_any():
+        body += chunk
+        if len(body) > limits.MESSAGE_BYTES:
+            raise aiohttp.ClientPayloadError(f"the answer exceeds {limits.MESSAGE_BYTES:,} bytes")
+    return bytes(body)
+
+
+def describe_network_error(error: BaseException) -> str:
+    """Leaves out URLs, because a redirect may have put a secret into one."""
+    if isinstance(error, TimeoutError):
+        return "no answer in time"
+    if isinstance(error, aiohttp.ClientConnectorError):
+        return str(error).replace(f" ssl:{error.ssl}", "")
+    if isinstance(error, aiohttp.ClientResponseError):
+        return "the answer is not valid HTTP"
+    return f"the connection failed ({type(error).__name__})"
+
+
+def quote_server(text: object, *tokens: str | None) -> str:
+    """A server's own words, made fit for an error: short, on one line, and without our tokens."""
+    words = str(text)
+    for token in filter(None, tokens):
+        words = words.replace(token, "***")
+    return storable(" ".join(words.split())[:500])
