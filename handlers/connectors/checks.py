@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from importlib.util import find_spec
 from itertools import permutations
 
 from yarl import URL
@@ -24,7 +25,11 @@ def check_connectors(config: Config) -> list[SettingFault]:
     endpoints: dict[KeyPath, EndpointSettings] = {
         ("storage", name): settings for name, settings in config.storage.items()
     }
+    endpoints["dirac",] = config.dirac
+    if config.fts:
+        endpoints["fts",] = config.fts
     faults = [*_check_credentials(config), *_check_storages(config), *_check_overlaps(config)]
+    faults += _check_delegation(config)
     for path, endpoint in endpoints.items():
         faults += _check_endpoint(config, path, endpoint)
     return faults
@@ -38,6 +43,13 @@ def _check_credentials(config: Config) -> Iterator[SettingFault]:
         except CredentialError as error:
             # The program that renews it may not have run yet.
             yield SettingFault(("credentials", name), str(error), warning=True)
+
+
+def _check_delegation(config: Config) -> Iterator[SettingFault]:
+    proxies = {name for name, settings in config.credentials.items() if settings.proxy_file}
+    if config.fts and proxies & set(config.fts.credentials) and not find_spec("cryptography"):
+        cause = "lending a proxy to FTS needs: pip install 'gridwarden[fts]'"
+        yield SettingFault(("fts", "credentials"), cause)
 
 
 def _check_endpoint(

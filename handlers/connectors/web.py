@@ -1,5 +1,6 @@
 """The HTTP client under WebDAV, FTS and DIRAC."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from gridwarden.schema.config.endpoints import EndpointSettings
 from gridwarden.schema.text import storable
 
 NETWORK_ERRORS = (aiohttp.ClientError, OSError)
+_SIGNED_TOKEN = re.compile(r"\beyJ[\w-]+\.[\w.-]+|(?<=authz=)\S+")
 
 
 class WebClient:
@@ -76,7 +78,7 @@ def describe_network_error(error: BaseException) -> str:
 
 def quote_server(text: object, *tokens: str | None) -> str:
     """A server's own words, made fit for an error: short, on one line, and without our tokens."""
-    words = str(text)
+    words = _SIGNED_TOKEN.sub("***", str(text)[:10_000])
     for token in filter(None, tokens):
         words = words.replace(token, "***")
     return storable(" ".join(words.split())[:500])

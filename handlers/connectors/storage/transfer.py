@@ -8,7 +8,7 @@ what a killed one left.
 import asyncio
 import hashlib
 import posixpath
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager, suppress
 from dataclasses import dataclass
 from uuid import uuid4
@@ -32,6 +32,12 @@ _CLEAN_UP_SECONDS = 10
 
 log = structlog.get_logger()
 
+Hook = Callable[[], Awaitable[object]]
+
+
+async def _go_ahead() -> None:
+    pass
+
 
 async def copy(
     source: Storage,
@@ -42,16 +48,18 @@ async def copy(
     size: int | None = None,
     checksum: Checksum | None = None,
     replace: bool = False,
+    before_publish: Hook = _go_ahead,
 ) -> Fingerprint:
     """Leave a verified copy at `lfn` on `target`. One that is there already is kept.
 
     `size` and `checksum` say what the file must hold; without them the source is believed.
     A different file at the target raises `OccupiedError`, unless `replace` is set and the new
-    bytes have been checked against a given `checksum`.
+    bytes have been checked against a given `checksum`. `before_publish` may raise to call the
+    copy off at the last moment.
     """
     if f"/{STAGING_PREFIX}" in target.checked(lfn):
         raise BadPathError(target.name, f"names that start with {STAGING_PREFIX} are reserved")
-    transfer = _Transfer(source, source_lfn or lfn, target, lfn, size, checksum)
+    transfer = _Transfer(source, source_lfn or lfn, target, lfn, size, checksum, before_publish)
     async with _turn(source, target), staging(target, lfn) as folder:
         return await transfer.run(folder, replace=replace and checksum is not None)
 
@@ -89,6 +97,7 @@ class _Transfer:
     lfn: str
     size: int | None
     checksum: Checksum | None
+    before_publish: Hook
 
     @property
     def algorithm(self) -> str:
@@ -133,13 +142,14 @@ class _Transfer:
             )
         checksum = self.checksum or await self.source.stored_checksum(self.source_lfn)
         if self.target.writes_atomically:
-            return await self._stream(self.lfn, size, checksum)
+            return await self._stream(self.lfn, size, checksum, self.before_publish)
         temporary = f"{folder}/{uuid4().hex}"
         if checksum and await self._fetch(temporary, size, checksum):
             written = Fingerprint(size, checksum)
         else:
             temporary = f"{folder}/{uuid4().hex}"
-            written = await self._stream(temporary, size, checksum)
+            written = await self._stream(temporary, size, checksum, _go_ahead)
+        await self.before_publish()
         await self.target.rename(temporary, self.lfn, replace=replace)
         return written
 
@@ -154,8 +164,10 @@ class _Transfer:
             return False
         return True
 
-    async def _stream(self, name: str, size: int, checksum: Checksum | None) -> Fingerprint:
-        reading = _Reading(self.source, self.source_lfn, size, checksum)
+    async def _stream(
+        self, name: str, size: int, checksum: Checksum | None, before_end: Hook
+    ) -> Fingerprint:
+        reading = _Reading(self.source, self.source_lfn, size, checksum, before_end)
         try:
             await self.target.write(name, reading.chunks, size)
         except Exception as error:
@@ -179,8 +191,9 @@ class _Reading:
     lfn: str
     size: int
     checksum: Checksum | None
+    before_end: Hook
     fingerprint: Fingerprint | None = None
-    failure: StorageError | None = None
+    failure: Exception | None = None
 
     async def chunks(self) -> Chunks:
         digest = Digest(self.checksum.algorithm if self.checksum else ADLER32)
@@ -195,7 +208,8 @@ class _Reading:
                         yield held
                     held = chunk
             await self._check(digest.fingerprint())
-        except StorageError as error:
+            await self.before_end()
+        except Exception as error:
             self.failure = error
             raise
         self.fingerprint = digest.fingerprint()

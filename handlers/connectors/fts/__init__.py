@@ -1,0 +1,6 @@
+"""FTS3, the service that queues and runs third-party copies."""
+
+from gridwarden.handlers.connectors.fts.client import Fts, FtsJobLostError
+from gridwarden.handlers.connectors.fts.jobs import FtsOutcome, FtsTransfer
+
+__all__ = ["Fts", "FtsJobLostError", "FtsOutcome", "FtsTransfer"]
