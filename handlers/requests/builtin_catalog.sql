@@ -1,0 +1,32 @@
+-- name: look_up
+SELECT * FROM catalog_files WHERE lfn = ANY ($1::text[])
+
+-- name: add_files
+-- Leaves out each file whose LFN or GUID is taken.
+INSERT INTO catalog_files (lfn, size, checksum_type, checksum, guid, replicas)
+SELECT lfn, size, checksum_type, checksum, guid, jsonb_build_object(storage, pfn)
+FROM unnest($1::text[], $2::bigint[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[])
+    AS new (lfn, size, checksum_type, checksum, guid, storage, pfn)
+ON CONFLICT DO NOTHING
+RETURNING lfn
+
+-- name: lock
+SELECT * FROM catalog_files WHERE lfn = ANY ($1::text[]) ORDER BY lfn FOR UPDATE
+
+-- name: find_guids
+SELECT guid, lfn FROM catalog_files WHERE guid = ANY ($1::text[])
+
+-- name: add_replicas
+UPDATE catalog_files SET replicas = replicas || added.places, size = coalesce(size, added.bytes)
+FROM (
+    SELECT lfn, jsonb_object_agg(storage, pfn) AS places, max(size) AS bytes
+    FROM unnest($1::text[], $2::bigint[], $3::text[], $4::text[]) AS new (lfn, size, storage, pfn)
+    GROUP BY lfn
+) AS added
+WHERE catalog_files.lfn = added.lfn AND catalog_files.lfn = ANY ($1)
+
+-- name: unregister
+UPDATE catalog_files SET replicas = replicas - $2::text WHERE lfn = $1
+
+-- name: forget
+DELETE FROM catalog_files WHERE lfn = $1 AND replicas = '{}'

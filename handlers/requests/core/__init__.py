@@ -1,0 +1,1 @@
+"""What a request needs, how it advances and whose turn it is. No I/O."""
