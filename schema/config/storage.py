@@ -39,6 +39,7 @@ _ONLY_FOR: dict[str, tuple[StorageProtocol, ...]] = {
     "third_party_copy": ("webdav",),
     "endpoint": ("s3",),
     "region": ("s3",),
+    "capacity": ("s3",),
     "access_key": ("s3",),
     "secret_key": ("s3",),
 }
@@ -55,7 +56,7 @@ class StorageSettings(EndpointSettings):
     max_calls: PositiveInt = 16
     """Other calls at one time, such as checksums and removals."""
     capacity: ByteSize | None = None
-    """The total space, such as "500TB", where the server tells only how much is used."""
+    """The space that an S3 storage may use, such as "500TB". Without it, it has no occupancy."""
     fts_url: Annotated[str, AfterValidator(check_url)] | None = None
     """Takes the place of `url` in FTS jobs."""
 

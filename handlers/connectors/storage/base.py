@@ -21,6 +21,7 @@ from gridwarden.handlers.connectors.storage.errors import (
     BadPathError,
     CorruptFileError,
     MissingFileError,
+    OccupiedError,
     StorageError,
     UnauthenticatedError,
     UnavailableError,
@@ -113,7 +114,10 @@ class Storage(ABC):
     async def stored_checksum(self, lfn: str, algorithm: str = ADLER32) -> Checksum | None:
         """What the server says, if it keeps checksums of that kind."""
         async with self._call(lfn):
-            return await self._stored_checksum(self.checked(lfn), algorithm)
+            # A server may go silent while it sums a large file. Reading shows progress.
+            with suppress(TimeoutError):
+                return await self._stored_checksum(self.checked(lfn), algorithm)
+        return None
 
     async def measure(self, lfn: str, algorithm: str = ADLER32) -> Fingerprint:
         """Read the whole file."""
@@ -140,12 +144,11 @@ class Storage(ABC):
         found = await self.size(lfn)
         if size is not None and found != size:
             raise CorruptFileError(self.name, f"{lfn} has {found:,} bytes instead of {size:,}")
-        if checksum and (actual := await self.fingerprint(lfn, checksum.algorithm)) != Fingerprint(
-            found, checksum
-        ):
-            raise CorruptFileError(
-                self.name, f"{lfn} has checksum {actual.checksum} instead of {checksum}"
-            )
+        if checksum is None:
+            return
+        actual = (await self.fingerprint(lfn, checksum.algorithm)).checksum
+        if actual != checksum:
+            raise CorruptFileError(self.name, f"{lfn} has checksum {actual} instead of {checksum}")
 
     async def read(self, lfn: str) -> Chunks:
         with self._translating(lfn):
@@ -211,6 +214,13 @@ class Storage(ABC):
     @abstractmethod
     def _translate(self, error: Exception, lfn: str) -> StorageError | None:
         """What an error of the protocol's client means. None for any other error."""
+
+    async def _check_vacant(self, lfn: str, replace: bool) -> None:
+        """A folder is never replaced, and a file only if `replace` is set."""
+        with suppress(MissingFileError), self._translating(lfn):
+            await self._size(lfn)
+            if not replace:
+                raise OccupiedError(self.name, f"{lfn} exists already")
 
     @asynccontextmanager
     async def _call(self, lfn: str) -> AsyncIterator[None]:

@@ -11,6 +11,7 @@ import posixpath
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from uuid import uuid4
 
 import structlog
@@ -142,7 +143,7 @@ class _Transfer:
             )
         checksum = self.checksum or await self.source.stored_checksum(self.source_lfn)
         if self.target.writes_atomically:
-            return await self._stream(self.lfn, size, checksum, self.before_publish)
+            return await self._stream(self.lfn, size, checksum, partial(self._last_look, replace))
         temporary = f"{folder}/{uuid4().hex}"
         if checksum and await self._fetch(temporary, size, checksum):
             written = Fingerprint(size, checksum)
@@ -152,6 +153,12 @@ class _Transfer:
         await self.before_publish()
         await self.target.rename(temporary, self.lfn, replace=replace)
         return written
+
+    async def _last_look(self, replace: bool) -> None:
+        """Without a rename, nothing else would notice a file that arrived during the copy."""
+        await self.before_publish()
+        if not replace and (present := await self._at_target()):
+            raise OccupiedError(self.target.name, f"{self.lfn} is a different file: {present}")
 
     async def _fetch(self, name: str, size: int, checksum: Checksum) -> bool:
         """A failed third-party copy does not tell which end is at fault. Streaming will."""
