@@ -1,7 +1,58 @@
 """The `[rucio]` section."""
 
+from datetime import timedelta
+from typing import Annotated, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, model_validator
+
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.paths import ConfigPath
+from gridwarden.schema.config.secrets import Secret
+from gridwarden.schema.faults import InputError
+from gridwarden.schema.names import Name
+from gridwarden.schema.times import Duration
+
+
+def _check_url(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise InputError("the URL must start with https:// or http://")
+    if "@" in parts.netloc:
+        raise InputError("give the username and password as settings, not in the URL")
+    return url.rstrip("/")
+
+
+ServiceUrl = Annotated[str, AfterValidator(_check_url)]
 
 
 class RucioSettings(ClosedModel):
-    pass
+    url: ServiceUrl
+    auth_url: ServiceUrl | None = None
+    """Where to log in, if that is another host."""
+    account: Name = "wmcore_pileup"
+    username: Name | None = None
+    password: Secret | None = None
+    certificate: ConfigPath | None = None
+    """An X.509 certificate or proxy, read again at each login."""
+    key: ConfigPath | None = None
+    """The certificate's key, unless it is in the same file."""
+    token: Secret | None = None
+    token_file: ConfigPath | None = None
+    """A token that another program keeps fresh, read again when Rucio refuses it."""
+    ca: ConfigPath | None = None
+    """A file or folder of authorities to trust instead of the system's."""
+    timeout: Duration = timedelta(minutes=2)
+    concurrency: int = Field(default=8, ge=1)
+    """How many calls a job makes at once."""
+
+    @model_validator(mode="after")
+    def _have_one_login(self) -> Self:
+        if (self.username is None) != (self.password is None):
+            raise InputError("username and password go together")
+        if self.key and not self.certificate:
+            raise InputError("key needs certificate")
+        logins = (self.username, self.certificate, self.token, self.token_file)
+        if sum(login is not None for login in logins) != 1:
+            raise InputError("give one of: username and password, certificate, token, token_file")
+        return self

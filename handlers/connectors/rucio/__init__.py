@@ -1,0 +1,1 @@
+"""Rucio, over its REST interface: replication rules, and a file catalog."""

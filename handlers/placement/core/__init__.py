@@ -1,0 +1,1 @@
+"""The decisions of placement, without I/O."""
