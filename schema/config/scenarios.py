@@ -1,7 +1,105 @@
 """The `[scenarios]` section."""
 
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, SecretStr, model_validator
+
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.paths import ConfigPath
+from gridwarden.schema.config.secrets import Secret
+from gridwarden.schema.faults import InputError
+from gridwarden.schema.names import Name
+from gridwarden.schema.templates.model import Parameters
+from gridwarden.schema.times import Duration
+
+
+def _check_http_url(url: SecretStr) -> SecretStr:
+    try:
+        parts = urlsplit(url.get_secret_value())
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable:
+        raise InputError("not a URL that starts with http:// or https://")
+    return url
+
+
+# A webhook's address is often its only credential.
+_HttpUrl = Annotated[Secret, AfterValidator(_check_http_url)]
+
+
+class TemplateEntry(ClosedModel):
+    path: ConfigPath | None = None
+    """A file, or a folder with its `.yaml` and `.yml` files at any depth."""
+    text: str | None = None
+    parameters: Parameters = {}
+    shadow: bool = False
+    """Record what the template would do, and do none of it."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.path is None) == (self.text is None):
+            raise InputError("give either path or text")
+        return self
+
+
+def _as_entry(value: Any) -> Any:
+    if isinstance(value, str) and "\n" in value:
+        return {"text": value}
+    return {"path": value} if isinstance(value, str | Path) else value
+
+
+class Rank(ClosedModel):
+    rank: int = Field(ge=1)
+    """The higher rank wins. The built-in values of a type have 10, 20, 30 and so on."""
+    operational: Name | None = None
+    """Default: the value itself."""
+
+
+def _as_rank(value: Any) -> Any:
+    return {"rank": value} if isinstance(value, int) else value
+
+
+class EndpointSettings(ClosedModel):
+    url: _HttpUrl
+    headers: dict[str, Secret] = {}
+    ca_file: ConfigPath | None = None
+
+
+class KeystoneSettings(ClosedModel):
+    url: _HttpUrl
+    """Ends in `/v3`."""
+    application_credential_id: str
+    application_credential_secret: Secret
+
+
+class MistralSettings(EndpointSettings):
+    keystone: KeystoneSettings | None = None
+
+
+class OwnActionSettings(ClosedModel):
+    type: str
+    """`package.module:Class`, or an entry point of `gridwarden.scenario_actions`."""
+    args: dict[str, JsonValue] = {}
 
 
 class ScenarioSettings(ClosedModel):
-    pass
+    templates: list[Annotated[TemplateEntry, BeforeValidator(_as_entry)]] = []
+    wait_for: list[Name] = []
+    """Datasources whose first snapshot must end before evaluation starts."""
+    topology: list[ConfigPath] = []
+    """Vitrage's static topology files, or folders of them."""
+    rankings: dict[Name, dict[Name, Annotated[Rank, BeforeValidator(_as_rank)]]] = {}
+    """Further states and severities, by vertex type."""
+    max_steps: int = Field(default=1_000_000, ge=1000)
+    """How many candidates one condition may try for one event, beyond 20 for each vertex."""
+    alarm_history: Duration = timedelta(days=30)
+
+    mistral: MistralSettings | None = None
+    webhooks: dict[Name, EndpointSettings] = {}
+    actions: dict[Name, OwnActionSettings] = {}
+    call_attempts: int = Field(default=100, ge=1)
+    """How often a workflow, a webhook or an action of your own is tried."""

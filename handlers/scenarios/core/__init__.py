@@ -1,0 +1,1 @@
+"""Template matching, in memory and without I/O."""

@@ -1,0 +1,1 @@
+"""Vitrage's template language, versions 1 to 3."""
