@@ -67,7 +67,7 @@ def _refuse_deep_nesting(text: str) -> None:
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > limits.NESTING_DEPTH:
-            raise _too_deep(event.start_mark.line)
+            raise _too_deep(event.start_mark.line if event.start_mark else 0)
 
 
 class _Expansion:

@@ -125,6 +125,10 @@ class Database:
             with _connecting():
                 await self._pool.release(proxy, timeout=_CONNECT_SECONDS)
 
+    async def ping(self) -> None:
+        async with self.connection() as connection:
+            await connection.execute("SELECT 1")
+
     async def connect(self) -> Connection:
         """A connection of the caller's own, for session locks. The caller ends it."""
         with _connecting():

@@ -14,6 +14,7 @@ from gridwarden.handlers.spine.causes import CauseId, CauseKind, Operator
 from gridwarden.handlers.spine.database import Connection, classified_errors
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.topics import Payload, TaskKind, Topic
+from gridwarden.schema import limits
 from gridwarden.schema.queues import EVENTS_EXCHANGE
 from gridwarden.schema.text import storable
 
@@ -110,6 +111,9 @@ class Transaction:
         if cause is not None:
             event["cause"] = str(cause)
         body = orjson.dumps(event, option=orjson.OPT_UTC_Z)
+        if len(body) > limits.MESSAGE_BYTES:
+            # The broker would refuse it for ever, and with it every event behind it.
+            body = orjson.dumps(event | {"data": {"truncated": True}}, option=orjson.OPT_UTC_Z)
         self._send(EVENTS_EXCHANGE, routing_key, event_id, None, body)
 
     def reply(self, queue: str, correlation_id: str | None, body: bytes) -> None:

@@ -47,6 +47,7 @@ class RetentionSettings(ClosedModel):
     rejected: Duration = timedelta(days=90)
     causes: Duration = timedelta(days=180)
     audit: Duration = timedelta(days=730)
+    undelivered_events: Duration = timedelta(days=30)
 
 
 class LogLevel(Word):

@@ -1,0 +1,1 @@
+"""RabbitMQ: the queues, their consumers, and the outbox."""

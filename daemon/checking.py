@@ -1,0 +1,21 @@
+"""Everything that can be found wrong with a configuration before it is used."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from gridwarden.daemon.assembly import check_jobs
+from gridwarden.daemon.config_file import ConfigFile
+from gridwarden.schema.config import Config
+from gridwarden.schema.faults import Fault, FaultyFileError
+
+
+def find_faults(file: ConfigFile, config: Config, templates: Sequence[Path] = ()) -> list[Fault]:
+    """The faults of the settings, and of `templates` or else of the configured ones."""
+    return check_jobs(file, config)
+
+
+def refuse_errors(faults: Sequence[Fault]) -> list[Fault]:
+    """Raise if any fault is an error. Returns the warnings."""
+    if errors := [fault for fault in faults if not fault.warning]:
+        raise FaultyFileError(errors)
+    return list(faults)

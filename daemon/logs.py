@@ -1,0 +1,61 @@
+"""Log lines: JSON for a service manager, readable text for a terminal."""
+
+import logging
+import re
+import sys
+
+import orjson
+import structlog
+from structlog.typing import EventDict, Processor, WrappedLogger
+
+from gridwarden.schema.config.spine import LogFormat, LogSettings
+from gridwarden.schema.text import storable
+
+_URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)[^/\s]+@")
+
+
+def _hide_passwords(_logger: WrappedLogger, _method: str, line: str) -> str:
+    """Libraries quote URLs in their errors."""
+    return _URL_PASSWORD.sub(r"\1***@", line) if "@" in line else line
+
+
+def _as_json(_logger: WrappedLogger, _method: str, event: EventDict) -> str:
+    try:
+        return orjson.dumps(event, default=str).decode()
+    except orjson.JSONEncodeError:
+        return orjson.dumps({key: storable(str(value)) for key, value in event.items()}).decode()
+
+
+class _LibraryLog(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        write = structlog.get_logger().error if record.levelno >= logging.ERROR else None
+        (write or structlog.get_logger().warning)(
+            record.getMessage(), logger=record.name, exc_info=record.exc_info
+        )
+
+
+def configure_logging(settings: LogSettings) -> None:
+    on_terminal = sys.stderr.isatty()
+    as_text = settings.format is LogFormat.TEXT or (
+        settings.format is LogFormat.AUTO and on_terminal
+    )
+    render = structlog.dev.ConsoleRenderer(colors=on_terminal) if as_text else _as_json
+    processors: list[Processor] = [
+        structlog.contextvars.merge_contextvars,
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper(fmt="%H:%M:%S" if as_text else "iso"),
+        # Plain tracebacks: the prettier kinds show local variables, and so secrets.
+        structlog.processors.format_exc_info,
+        lambda logger, method, event: _hide_passwords(
+            logger, method, render(logger, method, event)
+        ),
+    ]
+    structlog.configure(
+        processors=processors,
+        wrapper_class=structlog.make_filtering_bound_logger(settings.level.value),
+        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        cache_logger_on_first_use=True,
+    )
+    logging.basicConfig(handlers=[_LibraryLog()], level=logging.WARNING, force=True)
+    for library in ("aiormq", "aio_pika"):  # Their outages are reported once, by the broker link.
+        logging.getLogger(library).setLevel(logging.CRITICAL)
