@@ -1,0 +1,1 @@
+"""Every module here has `commands`. Heavy imports wait until a command runs."""

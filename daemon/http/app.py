@@ -1,0 +1,61 @@
+"""The HTTP application: every module of `routes`, and one shape for errors."""
+
+from importlib.metadata import version
+
+import asyncpg
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import ValidationError
+
+from gridwarden.daemon.discovery import modules_of
+from gridwarden.daemon.http import routes
+from gridwarden.daemon.service import Daemon
+from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError
+from gridwarden.schema.faults import (
+    ConflictError,
+    InputError,
+    NotFoundError,
+    describe,
+    describe_detail,
+)
+from gridwarden.schema.text import storable
+
+_STATUS_CODES: dict[type[Exception], int] = {
+    NotFoundError: 404,
+    ConflictError: 409,
+    InputError: 400,
+    ValidationError: 400,
+    RequestValidationError: 400,
+    # Text or a number that PostgreSQL cannot hold, such as NUL in a filter.
+    asyncpg.DataError: 400,
+    DatabaseUnavailableError: 503,
+    NotOwnerError: 503,
+}
+
+
+def _detail(error: Exception) -> str:
+    if isinstance(error, RequestValidationError):
+        # The first step of each place only says whether it is in the body or the query.
+        details = (detail | {"loc": detail["loc"][1:]} for detail in error.errors()[:5])
+        return "; ".join(map(describe_detail, details))
+    if isinstance(error, DatabaseUnavailableError):
+        return "the database is unavailable; try again"
+    return str(error) if isinstance(error, NotOwnerError) else describe(error)
+
+
+async def _answer_error(_: Request, error: Exception) -> JSONResponse:
+    code = next(code for kind, code in _STATUS_CODES.items() if isinstance(error, kind))
+    headers = {"Retry-After": "1"} if code == 503 else None
+    return JSONResponse({"detail": storable(_detail(error))}, code, headers)
+
+
+def create_app(daemon: Daemon) -> FastAPI:
+    # The interactive documentation pages would fetch their scripts from elsewhere.
+    app = FastAPI(title="gridwarden", version=version("gridwarden"), docs_url=None, redoc_url=None)
+    app.state.daemon = daemon
+    for kind in _STATUS_CODES:
+        app.add_exception_handler(kind, _answer_error)
+    for module in modules_of(routes):
+        app.include_router(module.router)
+    return app

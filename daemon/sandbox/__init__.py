@@ -1,0 +1,1 @@
+"""Private servers that live as long as a demonstration or a test."""

@@ -1,0 +1,17 @@
+"""Loopback ports for private servers."""
+
+import random
+import socket
+from contextlib import suppress
+
+# Below the range that the kernel hands to outgoing connections, which could otherwise take
+# a port between its choice and its use, or while its server restarts.
+_PORTS = range(12_000, 32_000)
+
+
+def free_port() -> int:
+    while True:
+        port = random.SystemRandom().choice(_PORTS)
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            return port

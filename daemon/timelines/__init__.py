@@ -1,0 +1,1 @@
+"""Runs timelines through the real jobs, on a virtual clock."""
