@@ -1,7 +1,102 @@
 """The `[status]` section."""
 
+from datetime import timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeInt, field_validator, model_validator
+
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.actions import ActionSettings, Address, MailSettings
+from gridwarden.schema.config.paths import ConfigPath
+from gridwarden.schema.config.policies import Fraction, Period, PolicySettings
+from gridwarden.schema.config.sources import SourceSettings
+from gridwarden.schema.elements import STORAGE_ELEMENT, Label
+from gridwarden.schema.faults import InputError
+from gridwarden.schema.matching import Names, Scope
+from gridwarden.schema.names import Name
+from gridwarden.schema.statuses import Access, Status
+from gridwarden.schema.times import Duration
+
+_LIFETIMES = {
+    Status.ERROR: timedelta(minutes=5),
+    Status.BANNED: timedelta(minutes=15),
+    Status.PROBING: timedelta(minutes=20),
+    Status.DEGRADED: timedelta(minutes=20),
+    Status.ACTIVE: timedelta(minutes=20),
+    Status.UNKNOWN: timedelta(minutes=10),
+}
+_STATUS_TYPES = {STORAGE_ELEMENT: [access.value for access in Access]}
+
+
+class TokenSettings(ClosedModel):
+    duration: Period = timedelta(days=1)
+    warning: Duration = timedelta(hours=12)
+    """How long before a token expires its owner is told; at the earliest, half way. 0s: never."""
+    addresses: dict[Name, Address] = {}
+    """Where mail reaches each token owner."""
+
+
+class CapSettings(ClosedModel):
+    """A limit on how many elements of a group the policies may ban."""
+
+    match: Scope = Scope()
+    per: Literal["site"] | None = None
+    """Count each site's elements by themselves."""
+    max_banned: NonNegativeInt | None = None
+    max_share: Annotated[Fraction, Field(gt=0)] | None = None
+    """Rounded down, but never to less than one element."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.max_banned is None and self.max_share is None:
+            raise InputError("give max_banned, max_share or both")
+        return self
+
+
+class DampingSettings(ClosedModel):
+    match: Scope = Scope()
+    hold_down: Duration = timedelta()
+    """A worse status must be proposed for this long without a break."""
+    recovery: Duration = timedelta()
+    """So must a better one, for this long."""
 
 
 class StatusSettings(ClosedModel):
-    pass
+    lifetimes: dict[Status, Period] = _LIFETIMES
+    """How long a row of each status goes without an inspection."""
+    status_types: dict[Label, Annotated[list[Label], Field(min_length=1)]] = _STATUS_TYPES
+    """By element type. Any other type has the one status type `all`."""
+    policies: dict[Name, PolicySettings] = {}
+    actions: dict[Name, ActionSettings] = {}
+    sources: dict[Label, SourceSettings] = {}
+    caps: dict[Label, CapSettings] = {}
+    damping: dict[Name, DampingSettings] = {}
+    """The first entry that matches a row applies."""
+    notify: Names | None = None
+    """The actions that tell of withheld bans and expiring tokens. Default: all."""
+    tokens: TokenSettings = TokenSettings()
+    mail: MailSettings = MailSettings()
+    python_path: list[ConfigPath] = []
+    """Folders that hold the user's own policies and actions."""
+    history_retention: Period = timedelta(days=1080)
+    """Also for silences that have ended."""
+
+    @field_validator("lifetimes")
+    @classmethod
+    def _complete_lifetimes(cls, given: dict[Status, timedelta]) -> dict[Status, timedelta]:
+        return _LIFETIMES | given
+
+    @field_validator("status_types")
+    @classmethod
+    def _complete_status_types(cls, given: dict[str, list[str]]) -> dict[str, list[str]]:
+        return _STATUS_TYPES | {kind: list(dict.fromkeys(types)) for kind, types in given.items()}
+
+    @field_validator("policies", "actions", "sources", mode="before")
+    @classmethod
+    def _type_defaults_to_name(cls, entries: Any) -> Any:
+        if not isinstance(entries, dict):
+            return entries
+        return {
+            name: {"type": name} | entry if isinstance(entry, dict) else entry
+            for name, entry in entries.items()
+        }

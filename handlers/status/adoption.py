@@ -1,0 +1,89 @@
+"""Brings the stored elements into line with a configuration."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gridwarden.handlers.spine.causes import CauseId, CauseKind
+from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.tasks import Task
+from gridwarden.handlers.spine.topics import TaskKind
+from gridwarden.handlers.status import store
+from gridwarden.handlers.status.core.messages import Report, rows_meant
+from gridwarden.handlers.status.core.rows import BY_HAND, Row, downtime_key
+from gridwarden.handlers.status.desk import Desk
+from gridwarden.handlers.status.intake import apply_report
+from gridwarden.handlers.status.journal import Trigger, known, lazily
+from gridwarden.schema.config import Config
+from gridwarden.schema.elements import STORAGE_ELEMENT, ElementChanged, Family
+
+sql = Statements(__file__)
+
+_SWEEP_BATCH = 500
+_DECIDING = {"lifetimes", "status_types", "policies", "caps", "damping"}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Decides every element again, a batch at a time so that intake goes on."""
+
+    after: str = ""
+
+
+SWEEP = TaskKind("status-sweep", Sweep)
+
+
+def storage_message(config: Config, name: str) -> ElementChanged:
+    wire = {"element": "Resource", "elementType": STORAGE_ELEMENT, "name": name}
+    return ElementChanged.model_validate(wire | {"site": config.storage[name].site})
+
+
+async def adopt(desk: Desk, config: Config, cause: CauseId | None) -> None:
+    """`cause` is that of a reload, or None at a start."""
+    started = lazily(desk.transaction, CauseKind.CONFIGURATION, "the configuration was loaded")
+    trigger = known(cause) if cause else started
+    if await desk.connection.fetchval(sql.note_rules, _digest(config)):
+        desk.transaction.schedule(SWEEP, Sweep(), trigger(), key="")
+    await desk.open(await store.configured_names(desk.connection) | config.storage.keys())
+    for name, rows in desk.elements.items():
+        resources = [row for row in rows if row.element == Family.RESOURCE]
+        if name in config.storage:
+            await _register_storage(desk, storage_message(config, name), resources, trigger)
+        else:
+            for row in resources:
+                desk.retire(row, trigger())
+
+
+def _digest(config: Config) -> str:
+    status = config.status
+    rules = status.model_dump_json(include=_DECIDING), sorted(config.storage)
+    sources = [(name, source.active) for name, source in status.sources.items()]
+    return hashlib.sha256(repr((rules, sources)).encode()).hexdigest()
+
+
+async def _register_storage(
+    desk: Desk, message: ElementChanged, existing: list[Row], trigger: Trigger
+) -> None:
+    if existing and not existing[0].is_storage:
+        for row in existing:
+            desk.retire(row, trigger())
+    rows = rows_meant(desk.rulebook, message, desk.elements[message.name], desk.now)
+    if all(row.configured and message.site in (None, row.site) for row in rows):
+        return
+    for row in rows:
+        row.configured = True
+    await apply_report(desk, Report(message, {}), rows, trigger)
+
+
+async def sweep(desk: Desk, tasks: Sequence[Task[Sweep]]) -> None:
+    [task] = tasks
+    names = await store.names_after(desk.connection, task.payload.after, _SWEEP_BATCH)
+    await desk.open(names)
+    listed = {BY_HAND, *map(downtime_key, desk.rulebook.sources)}
+    for row in list(desk):
+        # Nobody would ever withdraw the downtimes of a source that is gone.
+        for key in [key for key in row.measurements if "@" in key and key not in listed]:
+            row.forget(key)
+        await desk.decide(row, known(task.cause))
+    if len(names) == _SWEEP_BATCH:
+        desk.transaction.schedule(SWEEP, Sweep(names[-1]), task.cause, key="", replace=False)

@@ -1,0 +1,1 @@
+"""The decision point: no I/O, and the time is passed in."""

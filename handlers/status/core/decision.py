@@ -1,0 +1,137 @@
+"""From the verdicts of the matching policies to one status."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from gridwarden.handlers.status.core.policies import Policy
+from gridwarden.handlers.status.core.rows import Row
+from gridwarden.handlers.status.core.rulebook import Rulebook
+from gridwarden.handlers.status.core.verdicts import Facts, Verdict, earliest
+from gridwarden.schema.faults import describe
+from gridwarden.schema.measurements import PROBE
+from gridwarden.schema.statuses import Status
+from gridwarden.schema.times import format_duration
+
+SEPARATOR = " ### "
+
+_LONGEST_REASON = 1000
+_RANK = {status: rank for rank, status in enumerate(Status)}
+"""Lower is more restrictive."""
+_HARM = {status: max(0, _RANK[Status.ACTIVE] - rank) for status, rank in _RANK.items()}
+_OPEN = frozenset((Status.UNKNOWN, Status.ACTIVE, Status.DEGRADED))
+
+Verdicts = list[tuple[Policy, Verdict]]
+
+
+@dataclass(slots=True)
+class Decision:
+    verdicts: Verdicts
+    proposed: Status
+    status: Status
+    reason: str
+    vo: str
+    until: float | None
+    """When it is known to change without any news."""
+    provisional: bool
+    """One of the user's own policies has yet to answer."""
+    shadow_status: Status | None = None
+    postponed: bool = False
+    """The row stays as it is until that answer comes."""
+    leaning: list[float] | None = None
+    withheld_by: str | None = None
+
+    def keep(self, status: Status, rule: str) -> None:
+        """Let a rule of the decision point overrule the policies, whose reasons stay."""
+        self.status = status
+        self.reason += SEPARATOR + rule
+
+
+def decide(rulebook: Rulebook, row: Row, facts: Facts, *, damped: bool = True) -> Decision:
+    """What the policies make of the row, whoever holds its token. Changes nothing."""
+    decision = _combine(rulebook.policies_for(row), row, facts)
+    if decision.provisional and _HARM[decision.proposed] <= _HARM[row.status]:
+        # Bad news need not wait for the missing answer, but good news does.
+        decision.status, decision.postponed = row.status, True
+        return decision
+    if row.gated and decision.status in _OPEN:
+        _gate(decision, row, facts, rulebook.lifetimes[Status.PROBING])
+    if damped and decision.status is not row.status and row.status is not Status.PROBING:
+        _damp(decision, rulebook, row, facts.now)
+    return decision
+
+
+def select_actions(rulebook: Rulebook, row: Row, decision: Decision) -> list[str]:
+    """The actions that match, given the row as it was before the decision."""
+    return [
+        action.name
+        for action in rulebook.action_index.matching(row)
+        if action.outcome.hold_for(decision)
+        and all(
+            action.results[policy.name](verdict.status)
+            for policy, verdict in decision.verdicts
+            if policy.name in action.results and not policy.settings.shadow
+        )
+    ]
+
+
+def _combine(policies: Iterable[Policy], row: Row, facts: Facts) -> Decision:
+    verdicts: Verdicts = []
+    reasons: list[str] = []
+    status = shadow = Status.UNKNOWN
+    until, provisional = None, False
+    for policy in policies:
+        verdict = _run(policy, row, facts)
+        verdicts.append((policy, verdict))
+        if verdict.until is not None:
+            until = earliest(until, verdict.until)
+        if policy.aside:
+            if policy.settings.shadow and _RANK[verdict.status] < _RANK[shadow]:
+                shadow = verdict.status
+            continue
+        if policy.own and policy.name not in (facts.answers or ()):
+            provisional = True
+        if verdict.status is status:
+            reasons.append(verdict.reason)
+        elif _RANK[verdict.status] < _RANK[status]:
+            status, reasons = verdict.status, [verdict.reason]
+    reason = (
+        SEPARATOR.join(reasons)
+        if reasons
+        else f"No policy applies to {row.element}, {row.name}, {row.element_type}"
+    )
+    would_be = shadow if _RANK[shadow] < _RANK[status] else None
+    return Decision(verdicts, status, status, reason, row.vo, until, provisional, would_be)
+
+
+def _run(policy: Policy, row: Row, facts: Facts) -> Verdict:
+    try:
+        verdict = policy.judge(row, facts)
+    except Exception as error:
+        verdict = Verdict(Status.ERROR, f"Policy {policy.name} crashed: {describe(error)}")
+    if len(verdict.reason) > _LONGEST_REASON:
+        verdict.reason = verdict.reason[: _LONGEST_REASON - 2] + ".."
+    return verdict
+
+
+def _gate(decision: Decision, row: Row, facts: Facts, lifetime: float) -> None:
+    if row.status is Status.PROBING:
+        opens = row.date_effective.timestamp() + lifetime
+        probe = row.measurements.get(PROBE)
+        if opens <= facts.now or (probe and probe["value"] and probe["value"]["Passed"]):
+            return
+        decision.until = earliest(decision.until, opens)
+    decision.keep(Status.PROBING, f"RssMachine forced status {decision.proposed} to Probing")
+
+
+def _damp(decision: Decision, rulebook: Rulebook, row: Row, now: float) -> None:
+    harm = _HARM[decision.status] - _HARM[row.status]
+    if not harm or not (entries := rulebook.damping_index.matching(row)):
+        return
+    direction, delay = (1, entries[0].hold_down) if harm > 0 else (-1, entries[0].recovery)
+    earlier, since = row.memory.get("leaning", (0, now))
+    if earlier != direction:
+        since = now
+    if (due := since + delay.total_seconds()) > now:
+        decision.leaning, decision.until = [direction, since], earliest(decision.until, due)
+        rule = f"Damping: {decision.proposed} must be proposed for {format_duration(delay)}"
+        decision.keep(row.status, rule)

@@ -1,0 +1,64 @@
+"""The Downtime policy."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from gridwarden.handlers.status.core.rows import BY_HAND, Measurement, Row, downtime_lists
+from gridwarden.handlers.status.core.verdicts import Facts, Judge, Verdict, earliest
+from gridwarden.schema.config.policies import DowntimeArgs
+from gridwarden.schema.measurements import Severity
+from gridwarden.schema.statuses import Status
+
+
+def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
+    ahead, drain = args.hours * 3600, args.drain.total_seconds()
+
+    def phases(downtime: dict[str, Any]) -> list[tuple[float, Status]]:
+        """From when on the downtime gives which status."""
+        start = downtime["StartDate"]
+        if downtime["Severity"] != Severity.OUTAGE:
+            return [(start - ahead, Status.DEGRADED)]
+        draining = [(start - drain, Status.DEGRADED)] if drain > ahead else []
+        return [*draining, (start - ahead, Status.BANNED)]
+
+    def judge(row: Row, facts: Facts) -> Verdict:
+        now, by_hand = facts.now, facts.measurements.get(BY_HAND)
+        lists = downtime_lists(facts.measurements)
+        verdict = Verdict(Status.ACTIVE, "No downtime", missing=all(x is by_hand for x in lists))
+        current: list[tuple[Status, dict[str, Any], Measurement]] = []
+        for lot in lists:
+            if max_age and lot is not by_hand:
+                if (expiry := lot["time"] + max_age.total_seconds()) <= now:
+                    verdict.status, verdict.reason = Status.UNKNOWN, "The downtimes are out of date"
+                    verdict.missing = True
+                    continue
+                verdict.until = earliest(verdict.until, expiry)
+            for downtime in (d for d in lot["value"] or () if d["EndDate"] > now):
+                verdict.until = earliest(verdict.until, downtime["EndDate"])
+                for begins, status in phases(downtime):
+                    # As in DIRAC, an announcement that arrives on the very edge counts only just
+                    # after it. One that was known before counts from the edge itself.
+                    if begins < now or (begins == now and (lot["time"] < now or lot is by_hand)):
+                        current.append((status, downtime, lot))
+                    else:
+                        verdict.until = earliest(verdict.until, begins)
+        if current:
+            verdict.status, worst, lot = max(current, key=_gravity)
+            verdict.reason, verdict.evidence = _describe(worst), lot["cause"]
+        return verdict
+
+    return judge
+
+
+def _gravity(entry: tuple[Status, dict[str, Any], Measurement]) -> tuple[bool, float, str]:
+    status, downtime, _ = entry
+    return status is Status.BANNED, downtime["EndDate"], downtime["DowntimeID"]
+
+
+def _describe(downtime: dict[str, Any]) -> str:
+    start, end = (
+        f"{datetime.fromtimestamp(int(downtime[key]), UTC):%Y-%m-%d %H:%M}"
+        for key in ("StartDate", "EndDate")
+    )
+    title = f"{downtime['DowntimeID']} {downtime['Description']}".strip()
+    return f"{title} ({downtime['Severity']} from {start} to {end} UTC)"

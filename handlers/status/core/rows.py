@@ -1,0 +1,149 @@
+"""A status row in memory."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, TypedDict
+
+from gridwarden.schema.elements import AUTOMATIC, STORAGE_ELEMENT, Family
+from gridwarden.schema.faults import InputError
+from gridwarden.schema.measurements import DOWNTIME, PROBE
+from gridwarden.schema.statuses import Status
+
+_MOST_MEASUREMENTS = 100
+
+
+class Measurement(TypedDict):
+    time: float
+    value: Any
+    cause: int | None
+
+
+class Result(TypedDict, total=False):
+    """What one policy said in the last decision."""
+
+    status: str
+    reason: str
+    cause: int
+    evidence: int
+    aside: str
+    """`shadow` or `uncombined`."""
+
+
+class Memory(TypedDict, total=False):
+    results: dict[str, Result]
+    actions: list[str]
+    leaning: list[float]
+    """Under damping: the direction of the change that waits (1 is worse), and since when."""
+    asked: dict[str, float]
+    """When each source was asked for a missing measurement."""
+    warn_at: float
+    """When the token's owner is to be warned."""
+
+
+@dataclass(slots=True, eq=False)
+class Row:
+    """The fields up to `memory` are the columns of `elements`, in order."""
+
+    name: str
+    element: str
+    status_type: str
+    vo: str
+    element_type: str
+    site: str | None
+    status: Status
+    reason: str
+    date_effective: datetime
+    last_check_time: datetime
+    token_owner: str = AUTOMATIC
+    token_expiration: datetime | None = None
+    gated: bool = False
+    withheld_by: str | None = None
+    shadow_status: str | None = None
+    configured: bool = False
+    has_downtimes: bool = False
+    inspect_at: datetime | None = None
+    wake_at: datetime | None = None
+    cause: int | None = None
+    measurements: dict[str, Measurement] = field(default_factory=dict)
+    memory: Memory = field(default_factory=Memory)
+    stored: bool = False
+
+    @property
+    def held(self) -> bool:
+        return self.token_owner != AUTOMATIC
+
+    @property
+    def is_storage(self) -> bool:
+        return self.element_type == STORAGE_ELEMENT and self.element == Family.RESOURCE
+
+    @property
+    def aspect(self) -> str:
+        """Tells the row from the others of its element."""
+        return self.status_type if self.vo == "all" else f"{self.status_type} for {self.vo}"
+
+    @property
+    def title(self) -> str:
+        aspect = self.aspect.removeprefix("all ")
+        return self.name if aspect == "all" else f"{self.name} {aspect}"
+
+    def measure(self, key: str, value: Any, time: float, cause: int | None = None) -> None:
+        if key not in self.measurements and len(self.measurements) >= _MOST_MEASUREMENTS:
+            raise InputError(f"an element holds at most {_MOST_MEASUREMENTS} measurements")
+        self.measurements[key] = {"time": time, "value": value, "cause": cause}
+        if key.startswith(DOWNTIME):
+            self._note_downtimes()
+
+    def forget(self, key: str) -> None:
+        self.measurements.pop(key, None)
+        self._note_downtimes()
+
+    def _note_downtimes(self) -> None:
+        self.has_downtimes = any(lot["value"] for lot in downtime_lists(self.measurements))
+
+    def move_to(self, status: Status, now: datetime) -> None:
+        if status is self.status:
+            return
+        if status is Status.PROBING:
+            # Only a probe from now on can open the gate.
+            self.forget(PROBE)
+        if status is not Status.ERROR:
+            self.gated = status in (Status.BANNED, Status.PROBING)
+        self.status, self.date_effective = status, now
+
+    def inspect_on(self, time: datetime | None) -> None:
+        self.inspect_at = time
+        if time is None or self.wake_at is None or time < self.wake_at:
+            self.wake_at = time
+
+    def wire(self) -> dict[str, Any]:
+        """The row as events and the API give it."""
+        return {
+            "element": self.element,
+            "elementType": self.element_type,
+            "name": self.name,
+            "statusType": self.status_type,
+            "vO": self.vo,
+            "site": self.site,
+            "status": self.status,
+            "reason": self.reason,
+            "dateEffective": self.date_effective,
+            "lastCheckTime": self.last_check_time,
+            "tokenOwner": self.token_owner,
+            "tokenExpiration": self.token_expiration,
+            "policies": list(self.memory.get("results", ())),
+            "actions": self.memory.get("actions", []),
+            "withheldBy": self.withheld_by,
+            "shadowStatus": self.shadow_status,
+        }
+
+
+def downtime_key(origin: str) -> str:
+    """Each source has a list of its own, so that none withdraws another's downtimes."""
+    return f"{DOWNTIME}@{origin}"
+
+
+BY_HAND = downtime_key("")
+
+
+def downtime_lists(measurements: dict[str, Measurement]) -> list[Measurement]:
+    return [lot for key, lot in measurements.items() if key.partition("@")[0] == DOWNTIME]

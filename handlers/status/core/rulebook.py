@@ -1,0 +1,148 @@
+"""The `[status]` section, compiled for quick decisions."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from gridwarden.handlers.status.core.matching import Conditions, Test, any_of
+from gridwarden.handlers.status.core.measured import field_of, is_number
+from gridwarden.handlers.status.core.policies import GRAPH, Policy, build_policy
+from gridwarden.handlers.status.core.rows import Row
+from gridwarden.schema.config.actions import LOG_ACTIONS
+from gridwarden.schema.config.status import StatusSettings
+from gridwarden.schema.elements import ALL
+from gridwarden.schema.faults import InputError, suggestion
+from gridwarden.schema.matching import Scope
+from gridwarden.schema.measurements import (
+    PROPAGATION,
+    TRANSFER_OUTCOMES,
+    misspelt_kind,
+    read_measurement,
+)
+
+Entry = TypeVar("Entry")
+
+_FEW_VALUES = ("element", "element_type", "status_type", "vo", "status", "token_owner")
+_MOST_SHORTLISTS = 4096
+_BY_UNIT = ("FreeDiskSpaceMB", "FreeDiskSpaceGB", "FreeDiskSpaceTB")
+
+
+class Index(Generic[Entry]):
+    """Finds the entries that match a row. Tests on keys with few values are made only once."""
+
+    def __init__(self, entries: Iterable[tuple[Entry, Scope]]) -> None:
+        self._entries = [(e, *Conditions.of(match).split(_FEW_VALUES)) for e, match in entries]
+        self._shortlists: dict[tuple[str, ...], list[tuple[Entry, Conditions | None]]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._entries)
+
+    def matching(self, row: Row) -> list[Entry]:
+        if not self._entries:
+            return []
+        key = (row.element, row.element_type, row.status_type, row.vo, row.status, row.token_owner)
+        shortlist = self._shortlists.get(key)
+        if shortlist is None:
+            if len(self._shortlists) >= _MOST_SHORTLISTS:
+                self._shortlists.clear()
+            shortlist = self._shortlists[key] = [
+                (entry, rest if rest.tests else None)
+                for entry, common, rest in self._entries
+                if common.hold_for(row)
+            ]
+        return [entry for entry, rest in shortlist if rest is None or rest.hold_for(row)]
+
+
+@dataclass(frozen=True, slots=True)
+class Action:
+    name: str
+    outcome: Conditions
+    results: Mapping[str, Test]
+
+
+class Rulebook:
+    def __init__(self, settings: StatusSettings, storages: Collection[str] = ()) -> None:
+        self.settings = settings
+        self.storages = frozenset(storages)
+        self.lifetimes = {status: age.total_seconds() for status, age in settings.lifetimes.items()}
+        self.policies = [
+            build_policy(name, policy, self.storages)
+            for name, policy in settings.policies.items()
+            if policy.active
+        ]
+        actions = {name: action for name, action in settings.actions.items() if action.active}
+        self.notifiers = {n: action for n, action in actions.items() if action.type not in LOG_ACTIONS}
+        self.sources = {name: source for name, source in settings.sources.items() if source.active}
+
+        self.action_index = Index(
+            (
+                Action(
+                    name,
+                    Conditions.of(action.combined),
+                    {policy: any_of(patterns) for policy, patterns in action.results.items()},
+                ),
+                action.match,
+            )
+            for name, action in actions.items()
+        )
+        self.source_index = Index((name, source.match) for name, source in self.sources.items())
+        self.cap_index = Index((name, cap.match) for name, cap in settings.caps.items())
+        self.damping_index = Index((entry, entry.match) for entry in settings.damping.values())
+        self._policy_index = Index((policy, policy.settings.match) for policy in self.policies)
+
+        self.reads_graph = bool(self._of_kind(GRAPH))
+        self.propagates = bool(self._of_kind(PROPAGATION))
+        self.transfer_windows: list[float] = [
+            policy.settings.args.window.total_seconds()
+            for policy in self._of_kind(TRANSFER_OUTCOMES)
+        ]
+        self._thresholds = self._of_kind("Threshold")
+        self._read_by_policies = {policy.reads for policy in self.policies}
+        self._by_unit = [
+            policy
+            for name in _BY_UNIT
+            for policy in self.policies
+            if policy.name == policy.settings.type == name and not policy.aside
+        ]
+
+    def _of_kind(self, kind: str) -> list[Policy]:
+        return [policy for policy in self.policies if policy.kind == kind]
+
+    def policies_for(self, row: Row) -> list[Policy]:
+        matching = self._policy_index.matching(row)
+        if len(self._by_unit) > 1:
+            # As in DIRAC: of the entries named after these types, the smallest unit wins.
+            for loser in [policy for policy in self._by_unit if policy in matching][1:]:
+                matching.remove(loser)
+        return matching
+
+    def status_types(self, element_type: str, named: str | None = None) -> Sequence[str]:
+        """The status types that a message or a command means."""
+        known = self.settings.status_types.get(element_type) or (ALL,)
+        if named is None:
+            return known
+        if named in known:
+            return (named,)
+        wanted = named.strip().lower()
+        if found := [kind for kind in known if wanted in (ALL, kind.lower())]:
+            return found
+        raise InputError(
+            f"statusType: a {element_type} has no status type {named!r}" + suggestion(named, known)
+        )
+
+    def read_measurements(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Checked values by kind. Raises `InputError` for what a policy could not read."""
+        values = {}
+        for key, value in given.items():
+            kind, checked = read_measurement(key, value)
+            if kind not in self._read_by_policies and (meant := misspelt_kind(kind)):
+                raise InputError(f"measurements.{key}: unknown; did you mean {meant!r}?")
+            values[kind] = checked
+        for policy in self._thresholds:
+            field = policy.settings.args.field
+            value = values.get(policy.reads)
+            if value is not None and not isinstance(value, dict):
+                raise InputError(f"measurements.{policy.reads}: must be an object with {field}")
+            if (found := field_of(value, field)) is not None and not is_number(found):
+                raise InputError(f"measurements.{policy.reads}.{field}: must be a number")
+        return values

@@ -1,0 +1,246 @@
+"""The enforcement point: the only place where a status is set.
+
+A desk locks every row of the elements that it opens, so a decision and an operator's command
+never overlap. Rows change in memory, and are written together when the desk closes.
+"""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import cast
+
+from gridwarden.handlers.spine.causes import CauseId, CauseKind
+from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.views import DeducedStates
+from gridwarden.handlers.status import errands, store
+from gridwarden.handlers.status.caps import BanLedger, Group, reconsider_withheld
+from gridwarden.handlers.status.core.decision import Decision, decide, select_actions
+from gridwarden.handlers.status.core.notices import TOKEN_EXPIRED, TOKEN_EXPIRING
+from gridwarden.handlers.status.core.policies import Policy
+from gridwarden.handlers.status.core.rows import Row
+from gridwarden.handlers.status.core.rulebook import Rulebook
+from gridwarden.handlers.status.core.tokens import next_inspection, release_token
+from gridwarden.handlers.status.core.verdicts import Verdict
+from gridwarden.handlers.status.journal import Journal, Trigger, known
+from gridwarden.handlers.status.shelf import Shelf
+from gridwarden.schema.elements import Family
+from gridwarden.schema.measurements import PROBE, PROPAGATION
+from gridwarden.schema.statuses import Status
+
+INSPECTOR = "status-inspect"
+
+# Misses that come close together share one call to a source that answers in bulk.
+_GATHER_MISSES = timedelta(seconds=1)
+
+Answers = Mapping[str, Verdict]
+
+
+async def apply_caps(
+    ledger: BanLedger, shelf: Shelf, row: Row, decision: Decision, approved: bool = False
+) -> Group | None:
+    """Withhold the decision's ban if a cap has no room for it."""
+    if decision.status is not Status.BANNED or row.gated or row.held:
+        return None
+    if full := await ledger.admit(row, shelf.unsaved, approved=approved):
+        decision.withheld_by = full.cap
+        decision.keep(row.status, f"Ban withheld: cap {full.title} allows {full.limit}")
+    return full
+
+
+class Desk(Shelf):
+    def __init__(
+        self, transaction: Transaction, rulebook: Rulebook, deduced_states: DeducedStates
+    ) -> None:
+        super().__init__(
+            transaction.connection, rulebook, deduced_states, transaction.now, lock=True
+        )
+        self.transaction = transaction
+        self.journal = Journal(transaction, rulebook)
+        self.changed: dict[Row, None] = {}
+        self._ledger = BanLedger(transaction.connection, rulebook, lock=True)
+        self._retired: list[Row] = []
+        self._sites_to_decide: dict[Row, tuple[Trigger, Answers | None, bool]] = {}
+        self._sites_touched: dict[str, int | None] = {}
+        self._made_room = False
+
+    async def decide(
+        self, row: Row, trigger: Trigger, answers: Answers | None = None, *, approved: bool = False
+    ) -> None:
+        if self.rulebook.propagates and row.element == Family.SITE:
+            # Its members may yet change in this transaction.
+            self._sites_to_decide[row] = (trigger, answers, approved)
+        else:
+            await self._decide(row, trigger, answers, approved)
+
+    async def _decide(
+        self, row: Row, trigger: Trigger, answers: Answers | None, approved: bool
+    ) -> None:
+        if row.token_expiration:
+            trigger = self._mind_token(row, trigger)
+        facts = self.facts(row)
+        facts.answers = answers
+        # A ban that is withheld has already outlasted its hold-down.
+        decision = decide(self.rulebook, row, facts, damped=not row.withheld_by)
+        full = None
+        if decision.status is Status.BANNED and self.rulebook.cap_index:
+            full = await apply_caps(self._ledger, self, row, decision, approved)
+        previous = row.status
+        self._enforce(row, decision, trigger, full, approved)
+        self._send_errands(row, decision, trigger, consulted=answers is not None)
+        self.schedule(row, decision.until)
+        if row.status is Status.PROBING is not previous and any(
+            policy.kind == PROBE and not policy.settings.shadow
+            for policy in self.rulebook.policies_for(row)
+        ):
+            self._ask_probe(row)
+
+    def _enforce(
+        self, row: Row, decision: Decision, trigger: Trigger, full: Group | None, approved: bool
+    ) -> None:
+        journal, memory, previous = self.journal, row.memory, row.status
+        memory["actions"] = select_actions(self.rulebook, row, decision)
+        news, withdrawn = journal.keep_results(row, decision, trigger)
+        row.last_check_time, row.shadow_status = self.now, decision.shadow_status
+        if row.held or decision.postponed:
+            self._introduce(row, trigger)
+            return
+        memory.pop("leaning", None)
+        if decision.leaning:
+            memory["leaning"] = decision.leaning
+        newly_withheld = full if row.withheld_by != decision.withheld_by else None
+        row.reason, row.withheld_by = decision.reason, decision.withheld_by
+        if decision.status is not previous:
+            grounds = journal.grounds(row, decision, trigger, news and not approved)
+            self.move(row, decision.status, *grounds)
+            return
+        self._introduce(row, trigger)
+        if newly_withheld:
+            journal.ban_withheld(row, newly_withheld, *journal.grounds(row, decision, trigger, news))
+        elif news or (withdrawn and decision.proposed not in (Status.ACTIVE, Status.UNKNOWN)):
+            journal.explain(row, f"stays {previous}", *journal.grounds(row, decision, trigger, True))
+
+    def _introduce(self, row: Row, trigger: Trigger) -> None:
+        if row.cause is None:
+            self.journal.note(row, None, f"registered as {row.status}", trigger())
+            self.touch_site(row)
+
+    def move(self, row: Row, status: Status, *parents: int | None) -> None:
+        """Change the status, and run the actions of the row's last decision."""
+        previous, was_gated = row.status, row.gated
+        row.move_to(status, self.now)
+        self.journal.status_changed(row, previous, row.memory.get("actions", ()), *parents)
+        self.touch_site(row)
+        if was_gated and not row.gated:
+            self.make_room()
+
+    def make_room(self) -> None:
+        """A ban no longer counts against its caps, so a withheld one may take its place."""
+        self._made_room = bool(self.rulebook.cap_index)
+
+    def touch_site(self, row: Row) -> None:
+        if row.site and self.rulebook.propagates and row.element == Family.RESOURCE:
+            self._sites_touched[row.site] = row.cause
+
+    def schedule(self, row: Row, until: float | None = None) -> None:
+        """Set the row's next inspection, and have the row written."""
+        earlier = row.wake_at
+        lifetime = self.rulebook.lifetimes[row.status]
+        row.inspect_on(next_inspection(row, self.seconds, lifetime, until))
+        if row.wake_at is not earlier:
+            self.transaction.wake(INSPECTOR)
+        self.changed[row] = None
+
+    def retire(self, row: Row, cause: CauseId | None) -> None:
+        self.elements[row.name].remove(row)
+        self.changed.pop(row, None)
+        self._sites_to_decide.pop(row, None)
+        if row.stored:
+            self._retired.append(row)
+        elif row in self.unsaved:
+            self.unsaved.remove(row)
+        self.journal.retired(row, cause)
+        self.touch_site(row)
+        if row.gated:
+            self.make_room()
+
+    def release(self, row: Row, change: str, parent: CauseId | None) -> Trigger:
+        """Return the row to the policies."""
+        release_token(row)
+        return known(self.journal.note(row, row.status, change, parent))
+
+    def _mind_token(self, row: Row, trigger: Trigger) -> Trigger:
+        if row.token_expiration and row.token_expiration <= self.now:
+            self._introduce(row, trigger)
+            self.journal.token_notice(row, TOKEN_EXPIRED, "expired")
+            expiry = f"{row.token_owner}'s token on {row.title} expired"
+            timer = self.transaction.record(CauseKind.TIMER, expiry)
+            return self.release(row, "back under the policies", timer)
+        if (warn_at := row.memory.get("warn_at")) and warn_at <= self.seconds:
+            del row.memory["warn_at"]
+            self.journal.token_notice(row, TOKEN_EXPIRING, "expires")
+        return trigger
+
+    def _send_errands(
+        self, row: Row, decision: Decision, trigger: Trigger, *, consulted: bool
+    ) -> None:
+        for policy, verdict in decision.verdicts:
+            if verdict.wants_probe and not row.held:
+                self._ask_probe(row)
+            if verdict.missing and self.rulebook.sources:
+                self._ask_sources(row, policy)
+        if not consulted and (own := [v for policy, v in decision.verdicts if policy.own]):
+            hung = any(errands.TIMED_OUT in verdict.reason for verdict in own)
+            lane = errands.SLOW_CONSULTATION if hung else errands.CONSULTATION
+            address = errands.RowAddress.of(row)
+            self.transaction.schedule(lane, address, trigger(), key=repr(address))
+
+    def _ask_probe(self, row: Row) -> None:
+        if row.is_storage and row.name in self.rulebook.storages:
+            address, cause = errands.RowAddress.of(row), cast(CauseId | None, row.cause)
+            kind = errands.PROBE_TASK
+            self.transaction.schedule(kind, address, cause, key=repr(address), replace=False)
+
+    def _ask_sources(self, row: Row, policy: Policy) -> None:
+        if getattr(policy.settings.args, "only_cache", False):
+            return
+        for name in self.rulebook.source_index.matching(row):
+            source = self.rulebook.sources[name]
+            if source.measurement != policy.reads:
+                continue
+            # A source that is polled will bring the measurement as soon as it has one.
+            asked = row.memory.get("asked", {}).get(name)
+            if asked and (source.poll or self.seconds < asked + source.interval.total_seconds()):
+                continue
+            row.memory.setdefault("asked", {})[name] = self.seconds
+            fetch = errands.Fetch(name, row.name if source.per_element else None)
+            due = self.now if source.per_element else self.now + _GATHER_MISSES
+            self.transaction.schedule(
+                errands.FETCH, fetch, None, due=due, key=repr(fetch), replace=False
+            )
+
+    async def close(self) -> None:
+        await self._write_rows()
+        if self._sites_touched or self._sites_to_decide:
+            await self._decide_sites()
+            await self._write_rows()
+        await self.journal.write()
+        if self._made_room:
+            await reconsider_withheld(self.connection, self.now)
+            self.transaction.wake(INSPECTOR)
+
+    async def _decide_sites(self) -> None:
+        await self.open(self._sites_touched)
+        for site, cause in self._sites_touched.items():
+            for row in self.elements[site]:
+                policies = self.rulebook.policies_for(row) if row.element == Family.SITE else ()
+                if any(policy.kind == PROPAGATION for policy in policies):
+                    self._sites_to_decide.setdefault(row, (known(cause), None, False))
+        await self.read_members({row.name for row in self._sites_to_decide})
+        for row, circumstances in self._sites_to_decide.items():
+            await self._decide(row, *circumstances)
+
+    async def _write_rows(self) -> None:
+        if self._retired:
+            await store.delete(self.connection, self._retired)
+        await store.save(self.connection, self.changed)
+        self._retired, self.changed, self.unsaved = [], {}, []
+        self._ledger.recount()

@@ -1,0 +1,76 @@
+"""Reads and writes status rows, a set at a time."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import fields
+from operator import attrgetter
+
+import orjson
+from asyncpg import Record
+
+from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.errors import ContentionError
+from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.status.core.rows import Row
+from gridwarden.handlers.status.core.verdicts import Witness
+from gridwarden.schema.statuses import Status
+
+sql = Statements(__file__)
+
+_INSERT = f"{sql.insert} {sql.or_skip}"
+_UPDATE = f"{sql.insert} {sql.or_update}"
+_STATUSES = {status.value: status for status in Status}
+_plain_columns = attrgetter(*[field.name for field in fields(Row)][:-3])
+key_of = attrgetter("name", "element", "status_type", "vo")
+
+
+def row_from(record: Record) -> Row:
+    row = Row(*record)
+    row.status = _STATUSES[row.status]
+    row.measurements = orjson.loads(record["measurements"])
+    row.memory = orjson.loads(record["memory"])
+    row.stored = True
+    return row
+
+
+async def load(connection: Connection, names: Collection[str], *, lock: bool) -> list[Row]:
+    """Every row of the named elements. Locking in one order everywhere avoids deadlocks."""
+    records = await connection.fetch(sql.lock if lock else sql.read, sorted(names))
+    return [row_from(record) for record in records]
+
+
+async def save(connection: Connection, rows: Collection[Row]) -> None:
+    new = sorted((row for row in rows if not row.stored), key=key_of)
+    if known := [row for row in rows if row.stored]:
+        await connection.execute(_UPDATE, *_columns(known))
+    if new and await connection.execute(_INSERT, *_columns(new)) != f"INSERT 0 {len(new)}":
+        raise ContentionError("another process registered the same element")
+    for row in new:
+        row.stored = True
+
+
+def _columns(rows: Sequence[Row]) -> list[Sequence[object]]:
+    return [
+        *zip(*map(_plain_columns, rows), strict=True),
+        [orjson.dumps(row.measurements).decode() for row in rows],
+        [orjson.dumps(row.memory).decode() for row in rows],
+    ]
+
+
+async def delete(connection: Connection, rows: Collection[Row]) -> None:
+    await connection.execute(sql.delete, *zip(*map(key_of, rows), strict=True))
+
+
+async def members(connection: Connection, sites: Collection[str]) -> dict[str, dict[str, Witness]]:
+    found: dict[str, dict[str, Witness]] = defaultdict(dict)
+    for site, status, name, cause in await connection.fetch(sql.members, sites, list(_STATUSES)):
+        found[site][status] = Witness(name, cause)
+    return found
+
+
+async def names_after(connection: Connection, after: str, most: int) -> list[str]:
+    return [name for (name,) in await connection.fetch(sql.names_after, after, most)]
+
+
+async def configured_names(connection: Connection) -> set[str]:
+    return {name for (name,) in await connection.fetch(sql.configured_names)}

@@ -1,0 +1,54 @@
+-- name: lock
+-- One index look-up for each name, in the order given, whatever the table's statistics say.
+SELECT found.* FROM unnest($1::text[]) AS wanted (name), LATERAL (
+    SELECT * FROM elements WHERE elements.name = wanted.name
+    ORDER BY element, status_type, vo FOR UPDATE
+) AS found
+
+-- name: read
+SELECT * FROM elements WHERE name = ANY ($1::text[]) ORDER BY name, element, status_type, vo
+
+-- name: insert
+INSERT INTO elements SELECT * FROM unnest(
+    $1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[], $8::text[],
+    $9::timestamptz[], $10::timestamptz[], $11::text[], $12::timestamptz[], $13::boolean[],
+    $14::text[], $15::text[], $16::boolean[], $17::boolean[], $18::timestamptz[],
+    $19::timestamptz[], $20::bigint[], $21::json[], $22::json[]
+)
+ON CONFLICT (name, element, status_type, vo)
+
+-- name: or_skip
+DO NOTHING
+
+-- name: or_update
+DO UPDATE SET
+    element_type = excluded.element_type, site = excluded.site, status = excluded.status,
+    reason = excluded.reason, date_effective = excluded.date_effective,
+    last_check_time = excluded.last_check_time, token_owner = excluded.token_owner,
+    token_expiration = excluded.token_expiration, gated = excluded.gated,
+    withheld_by = excluded.withheld_by, shadow_status = excluded.shadow_status,
+    configured = excluded.configured, has_downtimes = excluded.has_downtimes,
+    inspect_at = excluded.inspect_at, wake_at = excluded.wake_at, cause = excluded.cause,
+    measurements = excluded.measurements, memory = excluded.memory
+
+-- name: delete
+DELETE FROM elements
+USING unnest($1::text[], $2::text[], $3::text[], $4::text[]) AS gone (name, element, status_type, vo)
+WHERE (elements.name, elements.element, elements.status_type, elements.vo)
+    = (gone.name, gone.element, gone.status_type, gone.vo)
+
+-- name: members
+-- One member of each site in each status. As in DIRAC, a transfer service is no member.
+SELECT site, status, member.name, member.cause
+FROM unnest($1::text[]) AS sites (site), unnest($2::text[]) AS statuses (status), LATERAL (
+    SELECT name, cause FROM elements
+    WHERE elements.status = statuses.status AND elements.site = sites.site
+        AND element = 'Resource' AND element_type <> 'FTS' AND vo = 'all'
+    LIMIT 1
+) AS member
+
+-- name: names_after
+SELECT DISTINCT name FROM elements WHERE name > $1 ORDER BY name LIMIT $2
+
+-- name: configured_names
+SELECT DISTINCT name FROM elements WHERE configured

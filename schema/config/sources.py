@@ -1,0 +1,114 @@
+"""The `[status.sources.NAME]` sections: where measurements are fetched from."""
+
+from datetime import timedelta
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, field_validator
+
+from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.actions import SecretUrl
+from gridwarden.schema.config.endpoints import HttpUrl
+from gridwarden.schema.config.paths import ConfigPath
+from gridwarden.schema.config.policies import NoArgs, Period
+from gridwarden.schema.config.secrets import Secret
+from gridwarden.schema.elements import Label
+from gridwarden.schema.faults import InputError, suggestion
+from gridwarden.schema.matching import Names, Scope
+from gridwarden.schema.measurements import DOWNTIME, FREE_DISK_SPACE, measurement_kind
+from gridwarden.schema.names import Name
+
+NAME_PLACEHOLDER = "{name}"
+
+
+def _host_is_fixed(url: SecretStr) -> SecretStr:
+    if "{" in urlsplit(url.get_secret_value()).netloc:
+        raise InputError("{name} can stand in the path or the query, but not in the host")
+    return url
+
+
+class WebArgs(ClosedModel):
+    headers: dict[Name, Secret] = {}
+    ca: ConfigPath | None = None
+    certificate: ConfigPath | None = None
+    """A PEM file with a client certificate and its key."""
+
+
+class GocdbElement(ClosedModel):
+    """How GOCDB knows an element, where its name and type do not tell."""
+
+    site: Name | None = None
+    hosts: Names | None = None
+    service_types: Names | None = None
+
+
+class GocdbArgs(WebArgs):
+    url: HttpUrl = "https://goc.egi.eu/gocdbpi/public"
+    elements: dict[Name, GocdbElement] = {}
+
+
+class PrometheusArgs(WebArgs):
+    url: HttpUrl
+    measurement: Label
+    queries: Annotated[dict[Name, Name], Field(min_length=1)]
+    """An instant query for each field of the measurement."""
+    label: Name = "name"
+    """The label that holds the element's name."""
+
+
+class JsonArgs(WebArgs):
+    url: Annotated[SecretUrl, AfterValidator(_host_is_fixed)]
+    """With `{name}` in it, each element is asked about by itself."""
+    measurement: Label
+    records: str = ""
+    """The dotted path to the records within the answer."""
+    name_field: Name = "name"
+    """Where the records are a list: the field that holds the element's name."""
+    fields: dict[Name, Name] = {}
+    """The dotted path of each field within a record. Default: the record as it is."""
+
+
+_SOURCE_ARGS: dict[str, type[ClosedModel]] = {
+    "GOCDB": GocdbArgs,
+    "Prometheus": PrometheusArgs,
+    "JSON": JsonArgs,
+    "Occupancy": NoArgs,
+}
+
+
+class SourceSettings(ClosedModel):
+    type: Name
+    """Default: the source's name."""
+    match: Scope = Scope()
+    """The rows that it feeds."""
+    args: Any = Field(default={}, validate_default=True)
+    active: bool = True
+    poll: bool = True
+    """False: it is asked only when a policy misses its measurement."""
+    interval: Period = timedelta(minutes=15)
+    timeout: Period = timedelta(seconds=20)
+
+    @property
+    def measurement(self) -> str:
+        fixed = {"GOCDB": DOWNTIME, "Occupancy": FREE_DISK_SPACE}
+        return fixed.get(self.type) or measurement_kind(self.args.measurement)
+
+    @property
+    def per_element(self) -> bool:
+        """Whether it takes one call for each element."""
+        if isinstance(self.args, JsonArgs):
+            return NAME_PLACEHOLDER in self.args.url.get_secret_value()
+        return self.type == "Occupancy"
+
+    @field_validator("type")
+    @classmethod
+    def _is_known(cls, kind: str) -> str:
+        if kind not in _SOURCE_ARGS:
+            raise InputError(f"unknown type {kind!r}" + suggestion(kind, _SOURCE_ARGS))
+        return kind
+
+    @field_validator("args")
+    @classmethod
+    def _suit_the_type(cls, args: Any, info: ValidationInfo) -> Any:
+        shape = _SOURCE_ARGS.get(info.data.get("type", ""))
+        return shape.model_validate(args, context=info.context) if shape else args
