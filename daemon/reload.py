@@ -6,23 +6,19 @@ from operator import attrgetter
 from pathlib import Path
 
 import structlog
-from pydantic import BaseModel
 
 from gridwarden.daemon import metrics, systemd
 from gridwarden.daemon.checking import find_faults, refuse_errors
 from gridwarden.daemon.config_file import ConfigFile
 from gridwarden.daemon.service import Daemon
 from gridwarden.handlers.spine.causes import Operator
+from gridwarden.schema.commands import Reloaded
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import Fault, FaultyFileError
 
 log = structlog.get_logger()
 
 _FIXED_AT_START = ("installation", "state_dir", "database", "broker", "http.listen", "log")
-
-
-class Reloaded(BaseModel):
-    warnings: list[str]
 
 
 async def reload(daemon: Daemon, operator: Operator) -> Reloaded:

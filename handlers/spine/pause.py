@@ -2,24 +2,35 @@
 
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.schema.commands import PauseState
+
+sql = Statements(__file__)
 
 
 async def is_paused(connection: Connection) -> bool:
-    return bool(await connection.fetchval("SELECT EXISTS (SELECT FROM pause)"))
+    return await connection.fetchrow(sql.current) is not None
+
+
+async def pause_state(connection: Connection) -> PauseState:
+    row = await connection.fetchrow(sql.current)
+    return PauseState(paused=True, **row) if row else PauseState(paused=False)
 
 
 async def pause(transaction: Transaction, operator: Operator) -> None:
     """No outside effect starts from now on, in any daemon. Those under way run to their end."""
-    transaction.record_command(operator, "paused all outside effects")
-    await transaction.connection.execute(
-        "INSERT INTO pause (since, actor, reason) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
-        transaction.now,
-        operator.name,
-        operator.reason,
-    )
+    switch = (transaction.now, operator.name, operator.reason)
+    if await transaction.connection.fetchval(sql.pause, *switch):
+        _tell(transaction, operator, "paused")
 
 
 async def resume(transaction: Transaction, operator: Operator) -> None:
-    transaction.record_command(operator, "resumed outside effects")
-    await transaction.connection.execute("DELETE FROM pause")
+    if await transaction.connection.fetchval(sql.resume):
+        _tell(transaction, operator, "resumed")
+
+
+def _tell(transaction: Transaction, operator: Operator, verb: str) -> None:
+    cause = transaction.record_command(operator, f"{verb} all outside effects")
+    data = {"by": operator.name, "reason": operator.reason}
+    transaction.publish(f"effects.{verb}", "effects", data, cause)

@@ -1,0 +1,45 @@
+"""Commands for the daemon as a whole."""
+
+from fastapi import APIRouter
+
+from gridwarden.daemon.http.dependencies import Admin, Operating, Reader, Running
+from gridwarden.daemon.reload import reload
+from gridwarden.handlers.spine.pause import pause, pause_state, resume
+from gridwarden.schema.commands import PauseState, Reasoned, Reloaded
+
+router = APIRouter(prefix="/api/v1", tags=["control"])
+
+_NO_REASON = Reasoned()
+
+
+@router.get("/pause")
+async def show_pause(_: Reader, daemon: Running) -> PauseState:
+    """Whether outside effects are paused, and by whom."""
+    async with daemon.spine.database.connection() as connection:
+        return await pause_state(connection)
+
+
+@router.post("/pause")
+async def pause_effects(
+    caller: Operating, daemon: Running, command: Reasoned = _NO_REASON
+) -> PauseState:
+    """Start no transfer, notification or Rucio write, in any daemon. Decisions go on."""
+    async with daemon.spine.transaction() as transaction:
+        await pause(transaction, caller.acting(command.reason))
+        return await pause_state(transaction.connection)
+
+
+@router.post("/resume")
+async def resume_effects(
+    caller: Operating, daemon: Running, command: Reasoned = _NO_REASON
+) -> PauseState:
+    """End the pause. What piled up meanwhile is carried out."""
+    async with daemon.spine.transaction() as transaction:
+        await resume(transaction, caller.acting(command.reason))
+        return await pause_state(transaction.connection)
+
+
+@router.post("/reload")
+async def reload_rules(caller: Admin, daemon: Running, command: Reasoned = _NO_REASON) -> Reloaded:
+    """Read this daemon's configuration and templates again. On a fault the old ones stay."""
+    return await reload(daemon, caller.acting(command.reason))

@@ -1,0 +1,81 @@
+from datetime import timedelta
+
+import pytest
+
+from gridwarden.daemon.config_file import ConfigFile, state_folder
+from gridwarden.schema.faults import FaultyFileError
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    monkeypatch.delenv("GRIDWARDEN_DATABASE_URL", raising=False)
+    monkeypatch.delenv("GRIDWARDEN_BROKER_URL", raising=False)
+
+    def load(text, encoding="utf-8", **options):
+        (tmp_path / "config.toml").write_bytes(text.encode(encoding))
+        return ConfigFile.read(tmp_path / "config.toml").load(**options)
+
+    return load
+
+
+def faults(load, text):
+    with pytest.raises(FaultyFileError) as refusal:
+        load(text)
+    return [(fault.line, fault.cause) for fault in refusal.value.faults]
+
+
+def test_every_unknown_key_is_named_with_its_line_and_its_correction(load):
+    assert faults(load, '# listn\n[http]\nlistn = "x"\n\n[databse]\nurl = "x"\n') == [
+        (3, "http.listn: unknown key; did you mean 'listen'?"),
+        (5, "databse: unknown key; did you mean 'database'?"),
+    ]
+
+
+def test_a_syntax_error_has_its_line(load):
+    [(line, cause)] = faults(load, "[http]\nlisten = 127.0.0.1:80\n")
+    assert line == 2
+    assert cause.startswith("invalid TOML")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_file_saved_on_windows_reads_the_same(load, encoding):
+    config = load('installation = "Zürich"\r\n[retention]\r\nrejected = "2D"\r\n', encoding)
+    assert (config.installation, config.retention.rejected) == ("Zürich", timedelta(days=2))
+
+
+def test_relative_paths_start_at_the_file(load, tmp_path):
+    assert state_folder(load('state_dir = "state"')) == tmp_path / "state"
+
+
+def test_the_state_folder_follows_the_service_manager_then_xdg(load, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    monkeypatch.delenv("STATE_DIRECTORY", raising=False)
+    assert state_folder(load("")) == tmp_path / "gridwarden"
+    monkeypatch.setenv("STATE_DIRECTORY", "/var/lib/a:/var/lib/b")
+    assert str(state_folder(load(""))) == "/var/lib/a"
+
+
+def test_the_environment_overrides_the_urls(load, monkeypatch):
+    monkeypatch.setenv("GRIDWARDEN_BROKER_URL", "amqp://other/")
+    assert load('[broker]\nurl = "amqp://first/"').broker.url.get_secret_value() == "amqp://other/"
+
+
+def test_a_secret_can_be_a_systemd_credential(load, monkeypatch, tmp_path):
+    text = '[database]\nurl = { credential = "database" }'
+    monkeypatch.delenv("CREDENTIALS_DIRECTORY", raising=False)
+    assert "CREDENTIALS_DIRECTORY is not set" in faults(load, text)[0][1]
+    assert load(text, offline=True).database.url is None
+    (tmp_path / "database").write_text("postgresql://u:p@db/x\n")
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    assert load(text).database.url.get_secret_value() == "postgresql://u:p@db/x"
+
+
+@pytest.mark.parametrize("url", ["amqp://u:hunter2/x@host/", "http://u:hunter2@host/"])
+def test_a_bad_url_is_refused_without_its_password(load, url):
+    [(line, cause)] = faults(load, f'[broker]\nurl = "{url}"')
+    assert line == 2
+    assert "hunter2" not in cause
+
+
+def test_a_public_address_needs_tokens(load):
+    assert "needs tokens" in faults(load, '[http]\nlisten = "0.0.0.0:8470"')[0][1]

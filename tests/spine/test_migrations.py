@@ -1,0 +1,26 @@
+import asyncio
+
+import pytest
+
+from gridwarden.daemon.errors import StartupError
+from gridwarden.daemon.migrations import migrate, shipped_migrations
+from gridwarden.handlers.spine.database import Database
+
+
+async def test_daemons_that_start_together_migrate_once(database_url, query):
+    await query("DROP SCHEMA public CASCADE")
+    await query("CREATE SCHEMA public")
+
+    async def start():
+        async with Database(database_url) as database:
+            await migrate(database)
+
+    await asyncio.gather(*(start() for _ in range(4)))
+    applied = await query("SELECT number FROM migrations ORDER BY number")
+    assert [row["number"] for row in applied] == list(shipped_migrations())
+
+
+async def test_a_database_from_a_newer_version_is_refused(database, query):
+    await query("INSERT INTO migrations VALUES (9999)")
+    with pytest.raises(StartupError, match="newer gridwarden"):
+        await migrate(database)
