@@ -1,6 +1,10 @@
 """The spine's Prometheus metrics."""
 
-from prometheus_client import Counter, Gauge, Histogram
+from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
+
+from gridwarden.schema.queues import Queue
+
+disable_created_metrics()  # type: ignore[no-untyped-call]
 
 MESSAGES = Counter("gridwarden_messages", "Messages taken in", ["queue", "outcome"])
 ITEMS = Counter("gridwarden_items", "Items of those messages", ["queue", "outcome"])
@@ -9,3 +13,13 @@ EVENTS_PUBLISHED = Counter("gridwarden_events_published", "Events that the broke
 RELOADS = Counter("gridwarden_reloads", "Reloads of the configuration", ["outcome"])
 RELOAD_OK = Gauge("gridwarden_last_reload_successful", "Whether the last reload was accepted")
 OWNER = Gauge("gridwarden_owner", "Whether this process owns the job", ["owned_job"])
+
+# A series that appears only with its first increment hides that increment from `rate`.
+for queue in Queue:
+    BATCH_SECONDS.labels(queue)
+    for outcome in ("new", "duplicate"):
+        MESSAGES.labels(queue, outcome)
+    for outcome in ("applied", "rejected"):
+        ITEMS.labels(queue, outcome)
+for outcome in ("accepted", "refused"):
+    RELOADS.labels(outcome)

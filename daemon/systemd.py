@@ -27,7 +27,9 @@ def notify_reloading() -> None:
 async def feed_watchdog(lifecycle: Lifecycle) -> None:
     """Fed from the event loop, and only while every work loop turns."""
     microseconds = int(os.environ.get("WATCHDOG_USEC", 0))
-    while microseconds:
+    # A wrapper that is watched itself passes its variables on.
+    is_watched = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+    while microseconds and is_watched:
         if stalled := lifecycle.stalled():
             log.error("stalled; the watchdog is no longer fed", loops=stalled)
         else:

@@ -1,6 +1,8 @@
 """The HTTP application: every module of `routes`, and one shape for errors."""
 
+from collections.abc import Callable
 from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
 
 import asyncpg
 from fastapi import FastAPI, Request
@@ -10,7 +12,9 @@ from pydantic import ValidationError
 
 from gridwarden.daemon.discovery import modules_of
 from gridwarden.daemon.http import routes
-from gridwarden.daemon.service import Daemon
+from gridwarden.daemon.http.access import Access
+from gridwarden.daemon.http.bodies import BodyLimit
+from gridwarden.daemon.http.browsers import BrowserGuard
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError
 from gridwarden.schema.faults import (
     ConflictError,
@@ -20,6 +24,9 @@ from gridwarden.schema.faults import (
     describe_detail,
 )
 from gridwarden.schema.text import storable
+
+if TYPE_CHECKING:
+    from gridwarden.daemon.service import Daemon
 
 _STATUS_CODES: dict[type[Exception], int] = {
     NotFoundError: 404,
@@ -50,12 +57,28 @@ async def _answer_error(_: Request, error: Exception) -> JSONResponse:
     return JSONResponse({"detail": storable(_detail(error))}, code, headers)
 
 
-def create_app(daemon: Daemon) -> FastAPI:
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        description = super().openapi()
+        bearer = {"type": "http", "scheme": "bearer"}
+        description.setdefault("components", {})["securitySchemes"] = {"token": bearer}
+        return description | {"security": [{"token": []}, {}]}
+
+
+def guarded_app(title: str, access: Callable[[], Access]) -> FastAPI:
+    """An application without routes. `access` is asked at each request, so it follows reloads."""
     # The interactive documentation pages would fetch their scripts from elsewhere.
-    app = FastAPI(title="gridwarden", version=version("gridwarden"), docs_url=None, redoc_url=None)
-    app.state.daemon = daemon
+    app = _Application(title=title, version=version("gridwarden"), docs_url=None, redoc_url=None)
+    app.add_middleware(BodyLimit)
+    app.add_middleware(BrowserGuard, access=access)
     for kind in _STATUS_CODES:
         app.add_exception_handler(kind, _answer_error)
+    return app
+
+
+def create_app(daemon: "Daemon") -> FastAPI:
+    app = guarded_app("gridwarden", lambda: Access.of(daemon.config))
+    app.state.daemon = daemon
     for module in modules_of(routes):
         app.include_router(module.router)
     return app

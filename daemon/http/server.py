@@ -10,6 +10,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from gridwarden.daemon.errors import StartupError
+from gridwarden.daemon.http.tls import renewing_context
 from gridwarden.schema.config.http import Address, HttpSettings
 
 log = structlog.get_logger()
@@ -31,6 +32,7 @@ def _listen(address: Address) -> socket.socket:
 
 @asynccontextmanager
 async def serving(app: FastAPI, settings: HttpSettings) -> AsyncIterator[None]:
+    tls = settings.tls and renewing_context(settings.tls)
     options = uvicorn.Config(
         app,
         log_config=None,
@@ -38,11 +40,15 @@ async def serving(app: FastAPI, settings: HttpSettings) -> AsyncIterator[None]:
         lifespan="off",
         proxy_headers=False,
         server_header=False,
+        ws="none",
+        ssl_context_factory=(lambda *_: tls) if tls else None,
         timeout_graceful_shutdown=5,
     )
     server = _Server(options)
     with _listen(settings.listen) as listener:
-        log.info("listening", address=str(Address(*listener.getsockname()[:2])))
+        log.info("listening", address=str(Address(*listener.getsockname()[:2])), tls=bool(tls))
+        if not tls and not settings.listen.is_loopback:
+            log.warning("without TLS, tokens cross the network in the clear")
         task = asyncio.create_task(server.serve([listener]), name="http")
         try:
             yield

@@ -6,9 +6,10 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.paths import ConfigPath
 from gridwarden.schema.config.secrets import Secret
 from gridwarden.schema.faults import InputError
-from gridwarden.schema.names import Word
+from gridwarden.schema.names import Name, Word
 
 
 class Address(NamedTuple):
@@ -51,13 +52,40 @@ class TokenSettings(ClosedModel):
     role: Role = Role.READ
 
 
+class TlsSettings(ClosedModel):
+    certificate: ConfigPath
+    """A PEM file with the chain. It is read again whenever it changes."""
+    key: ConfigPath | None = None
+    """The certificate's key, unless it is in the same file."""
+
+
 class HttpSettings(ClosedModel):
     listen: Listen = Address("127.0.0.1", 8470)
-    tokens: dict[str, TokenSettings] = {}
+    tokens: dict[Name, TokenSettings] = {}
     """Bearer tokens, by the name that the audit trail gives their holder."""
+    tls: TlsSettings | None = None
+    hosts: list[Name] = []
+    """Without tokens: the host names, besides localhost, by which it may be called."""
+
+    @property
+    def url(self) -> str:
+        """Where a program on the same machine finds it."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.listen.host, self.listen.host)
+        return f"{'https' if self.tls else 'http'}://{self.listen._replace(host=host)}"
 
     @model_validator(mode="after")
     def _refuse_an_open_door(self) -> Self:
         if not self.listen.is_loopback and not self.tokens:
             raise InputError(f"listening on {self.listen} needs tokens: add [http.tokens.NAME]")
+        return self
+
+    @model_validator(mode="after")
+    def _tell_the_holders_apart(self) -> Self:
+        holders: dict[str, str] = {}
+        for name, settings in self.tokens.items():
+            token = settings.token.get_secret_value()
+            if token.strip().splitlines() != [token]:
+                raise InputError(f"the token of {name} must be one line with no spaces around it")
+            if holders.setdefault(token, name) != name:
+                raise InputError(f"{holders[token]} and {name} have the same token")
         return self

@@ -1,14 +1,29 @@
 """Metrics for Prometheus."""
 
-from fastapi import APIRouter, Response
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from dataclasses import dataclass
+from functools import cache
 
-from gridwarden.daemon.http.dependencies import Reader
+from fastapi import APIRouter, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, REGISTRY, Metric, generate_latest
+
+from gridwarden.daemon.gauges import Gauges
+from gridwarden.daemon.http.dependencies import Process, Reader
 
 router = APIRouter(tags=["health"])
 
+_gauges_of = cache(Gauges)
 
-@router.get("/metrics")
-async def metrics(_: Reader) -> Response:
-    """Prometheus's text format."""
-    return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+
+@dataclass(frozen=True)
+class _Scrape:
+    gauges: list[Metric]
+
+    def collect(self) -> list[Metric]:
+        return [*REGISTRY.collect(), *self.gauges]
+
+
+@router.get("/metrics", response_class=Response)
+async def metrics(_: Reader, daemon: Process) -> Response:
+    """Prometheus's text format. It answers through an outage of the database or the broker."""
+    scrape = _Scrape(await _gauges_of(daemon).read())
+    return Response(generate_latest(scrape), media_type=CONTENT_TYPE_PLAIN_0_0_4)
