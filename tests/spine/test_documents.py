@@ -24,7 +24,8 @@ def test_lines_and_merges():
     ("text", "cause"),
     [
         ("a: [1\nb: 2", "invalid YAML"),
-        ("[" * 100_000, "limit of 64"),
+        ("[" * 65 + "]" * 65, "limit of 64"),
+        ("- " * 100_000, "limit of 64"),
         ("a: &a [*a]", "limit of 64"),
         (
             f"a0: &a0 {'x' * 1000}\n"
@@ -32,7 +33,7 @@ def test_lines_and_merges():
             "aliases are expanded",
         ),
     ],
-    ids=["syntax", "depth", "cycle", "aliases"],
+    ids=["syntax", "flow depth", "block depth", "cycle", "aliases"],
 )
 def test_hostile_documents_are_refused_with_a_line(text, cause):
     with pytest.raises(InputError, match=cause) as refusal:
