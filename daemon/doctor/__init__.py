@@ -1,0 +1,1 @@
+"""Tries everything that a configuration depends on, and says what to fix."""

@@ -1,0 +1,78 @@
+"""Runs all trials side by side."""
+
+import asyncio
+
+from gridwarden.daemon.checking import find_faults
+from gridwarden.daemon.config_file import ConfigFile
+from gridwarden.daemon.doctor.broker import examine_broker
+from gridwarden.daemon.doctor.database import examine_database
+from gridwarden.daemon.doctor.findings import Finding, Findings, failed, ok, warning
+from gridwarden.daemon.doctor.outside import examine_rucio, examine_storage
+from gridwarden.daemon.errors import StartupError
+from gridwarden.daemon.http.tls import load_context
+from gridwarden.schema.config import Config
+from gridwarden.schema.config.http import HttpSettings
+from gridwarden.schema.faults import Fault, FaultyFileError, describe
+
+_PATIENCE_SECONDS = 30
+_SHORTEST_GOOD_TOKEN = 20
+
+
+async def examine(file: ConfigFile, *, write: bool) -> dict[str, list[Finding]]:
+    """The findings about each part."""
+    try:
+        config = file.load()
+    except FaultyFileError as error:
+        return {"configuration": list(map(_as_finding, error.faults))}
+    faults = list(map(_as_finding, find_faults(file, config)))
+    trials = _trials(config, write=write)
+    results = await asyncio.gather(*map(_complete, trials.values()))
+    valid = ok(f"{file.path or 'the default one'} is valid")
+    return {"configuration": faults or [valid], **dict(zip(trials, results, strict=True))}
+
+
+def _as_finding(fault: Fault) -> Finding:
+    if "CREDENTIALS_DIRECTORY" in fault.cause:
+        return failed(str(fault), "run it with the service's credentials, through systemd-run")
+    return warning(str(fault), "") if fault.warning else failed(str(fault), "correct the file")
+
+
+def _trials(config: Config, *, write: bool) -> dict[str, Findings]:
+    trials = {
+        "http": _examine_listener(config.http),
+        "database": examine_database(config),
+        "broker": examine_broker(config),
+    }
+    for name in config.storage:
+        trials[f"storage {name}"] = examine_storage(config, name, write=write)
+    if config.rucio:
+        trials["rucio"] = examine_rucio(config.rucio, config.placement.disk_expression)
+    return trials
+
+
+async def _complete(trial: Findings) -> list[Finding]:
+    findings = []
+    try:
+        async with asyncio.timeout(_PATIENCE_SECONDS):
+            async for finding in trial:
+                findings.append(finding)
+    except TimeoutError:
+        fix = "check its address, and any firewall on the way"
+        findings.append(failed(f"no answer within {_PATIENCE_SECONDS} s", fix))
+    except Exception as error:  # One part's surprise must not hide the findings about the others.
+        findings.append(failed(describe(error), "check that its address is of the right service"))
+    return findings
+
+
+async def _examine_listener(settings: HttpSettings) -> Findings:
+    try:
+        if settings.tls:
+            load_context(settings.tls)
+        yield ok(f"to be served at {settings.url}")
+    except StartupError as error:
+        yield failed(str(error), "correct [http.tls], and let the daemon's user read the files")
+    if not settings.tls and not settings.listen.is_loopback:
+        yield warning("tokens cross the network in the clear", "add [http.tls]")
+    for name, holder in settings.tokens.items():
+        if len(holder.token.get_secret_value()) < _SHORTEST_GOOD_TOKEN:
+            yield warning(f"the token of {name} is short", "make one with: openssl rand -hex 32")
