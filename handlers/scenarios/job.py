@@ -1,8 +1,256 @@
 """The scenarios job, as the daemon sees it."""
 
-from gridwarden.handlers.spine.job import Job
+import asyncio
+import gc
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import structlog
+
+from gridwarden.handlers.scenarios import alarms, planning, templates
+from gridwarden.handlers.scenarios.calls import DELIVERY
+from gridwarden.handlers.scenarios.core.facts import Kind
+from gridwarden.handlers.scenarios.core.rankings import Rankings
+from gridwarden.handlers.scenarios.courier import Courier, load_action
+from gridwarden.handlers.scenarios.memory import Memory, load
+from gridwarden.handlers.scenarios.revision import EXPIRY, Revision
+from gridwarden.handlers.scenarios.templates import Shelf
+from gridwarden.handlers.scenarios.watching import OwnOrigin, TopologyWatcher
+from gridwarden.handlers.spine.causes import CauseId, CauseKind, Operator
+from gridwarden.handlers.spine.errors import NotOwnerError
+from gridwarden.handlers.spine.inbox import Inbox, Item
+from gridwarden.handlers.spine.job import Job, Retention, SettingFault
+from gridwarden.handlers.spine.spine import Spine
+from gridwarden.handlers.spine.tasks import EffectWorker, Retry, Task, TimerWorker
+from gridwarden.handlers.spine.topics import TaskKind
+from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.schema.config import Config
+from gridwarden.schema.config.scenarios import ScenarioSettings
+from gridwarden.schema.faults import InputError
+from gridwarden.schema.graph import GraphEvent, GraphOperation
+from gridwarden.schema.queues import Queue
+from gridwarden.schema.scenarios import ScenarioPlan, TemplateReport, TemplateSubmission
+from gridwarden.schema.templates.model import ActionType
+
+log = structlog.get_logger()
+
+RULES_CHANGED = TaskKind("templates-changed", str)
+
+
+@dataclass(frozen=True)
+class _Gap:
+    """Stands where an item was rejected, with its datasource if that much can be read."""
+
+    datasource: str | None
+
+
+def _gap(item: object) -> _Gap:
+    datasource = item.get("datasource") if isinstance(item, dict) else None
+    return _Gap(datasource if datasource and isinstance(datasource, str) else None)
 
 
 class ScenariosJob(Job):
     name = "scenarios"
     has_one_owner = True
+
+    def __init__(self, spine: Spine, config: Config) -> None:
+        super().__init__(spine, config)
+        self.rankings = Rankings(config.scenarios.rankings)
+        self.shelf = Shelf(ScenarioSettings())
+        self._memory: Memory | None = None
+        self._courier = Courier(self)
+        self._watcher = TopologyWatcher(self, self._revise)
+        self._installer = TimerWorker(self, RULES_CHANGED, self._follow_rules)
+        self._deliveries = EffectWorker(
+            self,
+            DELIVERY,
+            self._courier.deliver,
+            retry=Retry(attempts=config.scenarios.call_attempts),
+            give_up=self._courier.give_up,
+        )
+        expiries = TimerWorker(self, EXPIRY, self._expire)
+        self.workers = (self._watcher, self._installer, expiries, self._deliveries)
+        self.inbox = Inbox(Queue.GRAPH_EVENT, GraphEvent.model_validate, self._apply, _gap)
+        self.steps = {"add-template": self._add_step, "delete-template": self._delete_step}
+
+    @classmethod
+    def check(cls, config: Config) -> Sequence[SettingFault]:
+        faults = []
+        for name, settings in config.scenarios.actions.items():
+            try:
+                if name in list(ActionType):
+                    raise InputError("a built-in action has this name")
+                load_action(settings)
+            except InputError as error:
+                faults.append(SettingFault(("scenarios", "actions", name), str(error)))
+        return faults
+
+    async def start(self) -> None:
+        self.shelf = await asyncio.to_thread(Shelf, self.config.scenarios)
+
+    async def take_over(self) -> None:
+        async with self.transaction() as transaction:
+            self._memory = await load(transaction.connection, to_keep=True)
+            cause = transaction.record(CauseKind.CONFIGURATION, "the templates were loaded")
+            await self._install(transaction, cause)
+        self._watcher.look_now()
+
+    def stand_down(self) -> None:
+        self._memory = None
+        gc.unfreeze()
+
+    async def reconfigure(self, config: Config, cause: CauseId) -> None:
+        settings = config.scenarios
+        self.shelf = await asyncio.to_thread(Shelf, settings)
+        self.config, self.rankings = config, Rankings(settings.rankings)
+        self._deliveries.retry = Retry(attempts=settings.call_attempts)
+        self._courier.reconfigured()
+        self._watcher.look_now()
+        async with self.spine.transaction() as transaction:
+            await templates.resume_all(transaction.connection)
+            transaction.schedule(RULES_CHANGED, "", cause)
+        await self._catch_up()
+
+    async def close(self) -> None:
+        await self._courier.close()
+
+    def retention(self) -> Sequence[Retention]:
+        return [Retention(alarms.sql.forget, self.config.scenarios.alarm_history)]
+
+    async def plan(self, config: Config) -> ScenarioPlan:
+        """What a reload with `config` would raise, change and undo."""
+        return await planning.plan(self.spine.database, config.scenarios)
+
+    async def add_template(
+        self, submission: TemplateSubmission, operator: Operator, *, replace: bool = False
+    ) -> TemplateReport:
+        """On the owner, its effects are in place on return. A standby leaves them to the owner."""
+        async with self.spine.transaction() as transaction:
+            report = await self.shelf.add(transaction.connection, submission, replace)
+            self._note_command(transaction, operator, "stored", str(report.name))
+        await self._catch_up()
+        return report
+
+    async def delete_template(self, name: str, operator: Operator) -> None:
+        async with self.spine.transaction() as transaction:
+            await self.shelf.delete(transaction.connection, name)
+            self._note_command(transaction, operator, "deleted", name)
+        await self._catch_up()
+
+    async def observe(self) -> Mapping[str, Any]:
+        memory = self._owned_memory()
+        deduced = sorted((a.name, a.target, a.severity) for a in memory.deduced.values())
+        links = (fact for fact in memory.engine.facts.values() if fact.kind is Kind.LINK)
+        marks = (c for c in memory.calls.values() if c.action == ActionType.MARK_DOWN)
+        return {
+            "alarms": [dict(zip(("name", "target", "severity"), a, strict=True)) for a in deduced],
+            "states": {vertex: held.state for vertex, held in sorted(memory.states.items())},
+            "causal": sorted([link.detail.id, link.target.id] for link in links),
+            "marked_down": sorted(mark.target for mark in marks if not mark.shadow),
+        }
+
+    async def gauges(self) -> Mapping[str, Mapping[str, int]]:
+        if (memory := self._memory) is None:
+            return {}
+        entries = memory.library.entries
+        return {
+            "alarms": {"reported": len(memory.reported), "deduced": len(memory.deduced)},
+            "vertices": {"known": len(memory.engine.graph.nodes), "with_state": len(memory.states)},
+            "templates": {
+                "loaded": sum(not (entry.error or entry.suspension) for entry in entries),
+                "error": sum(bool(entry.error) for entry in entries),
+                "suspended": sum(bool(entry.suspension) for entry in entries),
+            },
+            "datasources": {"awaited": len(memory.awaited(memory.rulebook.settings))},
+        }
+
+    def _owned_memory(self) -> Memory:
+        if self._memory is None:
+            raise NotOwnerError("this process has not loaded the graph")
+        return self._memory
+
+    def _revise(self, transaction: Transaction) -> tuple[Memory, Revision]:
+        memory = self._owned_memory()
+        return memory, Revision(memory, transaction, self._forget)
+
+    def _forget(self) -> None:
+        assert self.ownership
+        self._memory = None
+        self.ownership.resign()
+
+    async def _apply(
+        self, transaction: Transaction, items: Sequence[Item[GraphEvent | _Gap]]
+    ) -> None:
+        _, revision = self._revise(transaction)
+        for item in items:
+            event = item.payload
+            if isinstance(event, _Gap):
+                revision.spoil_snapshots(event.datasource)
+            elif event.vertex and event.op is GraphOperation.UPSERT:
+                expires = transaction.now + event.lifetime if event.lifetime else None
+                revision.put_vertex(event.vertex.properties(), event.datasource, expires, item)
+            elif event.vertex:
+                revision.delete(event.vertex.id, item)
+            elif event.edge:
+                edge = (event.edge.source, event.edge.label, event.edge.target)
+                if event.op is GraphOperation.UPSERT:
+                    revision.put_edge(edge, event.datasource, item)
+                else:
+                    revision.delete(edge, item)
+            elif event.op is GraphOperation.SNAPSHOT_BEGIN:
+                revision.begin_snapshot(str(event.datasource))
+            else:
+                await revision.end_snapshot(str(event.datasource), item)
+            await revision.settle()
+        await revision.flush()
+
+    async def _expire(self, transaction: Transaction, tasks: Sequence[Task[str]]) -> None:
+        _, revision = self._revise(transaction)
+        for task in tasks:
+            summary = f"the lifetime of {task.payload} ended"
+            record = partial(transaction.record, CauseKind.TIMER, summary, task.cause)
+            revision.delete(task.payload, OwnOrigin(record))
+            await revision.settle()
+        await revision.flush()
+
+    async def _follow_rules(self, transaction: Transaction, tasks: Sequence[Task[str]]) -> None:
+        rulebook = await self.shelf.rulebook(transaction.connection)
+        if rulebook != self._owned_memory().rulebook:
+            causes = (task.cause for task in tasks)
+            cause = transaction.record(CauseKind.CONFIGURATION, "the templates changed", *causes)
+            await self._install(transaction, cause)
+
+    async def _install(self, transaction: Transaction, cause: CauseId) -> None:
+        memory, revision = self._revise(transaction)
+        await revision.install(await self.shelf.rulebook(transaction.connection), cause)
+        await revision.flush()
+        for entry in memory.library.entries:
+            for fault in entry.faults:
+                say = log.warning if fault.warning else log.error
+                event = "template has a flaw" if fault.warning else "template skipped"
+                say(event, template=entry.name, file=fault.file, line=fault.line, cause=fault.cause)
+        if awaited := memory.awaited(memory.rulebook.settings):
+            log.info("evaluation waits for first snapshots", datasources=awaited)
+
+    async def _catch_up(self) -> None:
+        if self.ownership and self.ownership.active.is_set():
+            with suppress(NotOwnerError):
+                await self._installer.turn()
+
+    def _note_command(
+        self, transaction: Transaction, operator: Operator, verb: str, name: str
+    ) -> None:
+        command = transaction.record_command(operator, f"{verb} template {name}")
+        transaction.record(CauseKind.TEMPLATE, f"template {name} {verb}", command, subject=name)
+        transaction.schedule(RULES_CHANGED, "", command)
+
+    async def _add_step(self, argument: object) -> None:
+        fields = {"text": argument} if isinstance(argument, str) else argument
+        submission = TemplateSubmission.model_validate(fields)
+        await self.add_template(submission, Operator("timeline"), replace=True)
+
+    async def _delete_step(self, name: object) -> None:
+        await self.delete_template(str(name), Operator("timeline"))

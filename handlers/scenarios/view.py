@@ -3,10 +3,14 @@
 from collections.abc import Collection, Mapping
 
 from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.views import DeducedState
+
+sql = Statements(__file__)
 
 
 async def deduced_states(
     connection: Connection, vertices: Collection[str]
 ) -> Mapping[str, DeducedState]:
-    return {}
+    rows = await connection.fetch(sql.deduced_states, list(vertices))
+    return {vertex: DeducedState(state, cause) for vertex, state, cause in rows}

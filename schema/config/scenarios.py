@@ -63,7 +63,7 @@ def _as_rank(value: Any) -> Any:
     return {"rank": value} if isinstance(value, int) else value
 
 
-class EndpointSettings(ClosedModel):
+class CalleeSettings(ClosedModel):
     url: _HttpUrl
     headers: dict[str, Secret] = {}
     ca_file: ConfigPath | None = None
@@ -76,7 +76,7 @@ class KeystoneSettings(ClosedModel):
     application_credential_secret: Secret
 
 
-class MistralSettings(EndpointSettings):
+class MistralSettings(CalleeSettings):
     keystone: KeystoneSettings | None = None
 
 
@@ -99,7 +99,7 @@ class ScenarioSettings(ClosedModel):
     alarm_history: Duration = timedelta(days=30)
 
     mistral: MistralSettings | None = None
-    webhooks: dict[Name, EndpointSettings] = {}
+    webhooks: dict[Name, CalleeSettings] = {}
     actions: dict[Name, OwnActionSettings] = {}
     call_attempts: int = Field(default=100, ge=1)
     """How often a workflow, a webhook or an action of your own is tried."""

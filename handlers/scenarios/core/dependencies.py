@@ -139,7 +139,10 @@ class _Producers:
             cause, effect = condition.entities[edge.source], condition.entities[edge.target]
             for producer, source, target in self._links if edge.label == CAUSES else ():
                 if _may_overlap(source, cause) and _may_overlap(target, effect):
-                    yield producer, Influence.ADDS if edge in condition.present else Influence.BLOCKS
+                    yield (
+                        producer,
+                        Influence.ADDS if edge in condition.present else Influence.BLOCKS,
+                    )
 
     def _shaping(
         self, name: str, entity: Entity, condition: Condition, read: set[str]

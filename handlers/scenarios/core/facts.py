@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from gridwarden.handlers.scenarios.core.nodes import Node, Reader, reader
+from gridwarden.handlers.scenarios.core.nodes import STATE_KEYS, Node, Reader, reader
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.core.rules import Rule
 from gridwarden.handlers.scenarios.core.search import Row
@@ -52,6 +52,12 @@ class Producer:
         self.value = self._field(graded) if graded else HOLDS
         self.alarm_name = self._field("alarm_name") if self.kind is Kind.ALARM else ""
         """Like `value`, either the text or the slot and the reader that give it."""
+        self.state_readers = [
+            slot
+            for name, slot in self._slots.items()
+            if any(t.key in STATE_KEYS for entity in rule.condition.entities[name] for t in entity)
+        ]
+        """The slots whose entity tests a deduced state."""
         identity = [self.template, action.type, action.target, action.source, action.fields]
         self._identity = orjson.dumps([*identity, rule.shadow], option=orjson.OPT_SORT_KEYS)
 
@@ -114,8 +120,15 @@ class Fact:
 
     def support_for_value(self) -> Support | None:
         """The witness if it still stands, or else one from the earliest stratum."""
+        if self.witness is None and len(self.supports) == 1:
+            [group] = self.supports.values()
+            return next(iter(group))
         groups = [(key[1], group) for key, group in self.supports.items() if key[0] == self.value]
         for _, group in groups:
             if self.witness in group:
                 return self.witness
         return next(iter(min(groups)[1])) if groups else None
+
+    def is_given_by(self, template: str | None) -> bool:
+        groups = (group for (value, _), group in self.supports.items() if value == self.value)
+        return any(producer.template == template for group in groups for producer, _ in group)

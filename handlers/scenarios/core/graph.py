@@ -1,5 +1,6 @@
 """The graph that conditions see: what datasources report, and the deductions on top."""
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -60,7 +61,10 @@ class Graph:
                 selector = matcher.index.selectors[condition.entities[entity]]
                 self._copied.setdefault(selector, []).append(reader(key, rankings))
                 keys.add(key)
-        self._sees_states, self._sees_causes = bool(keys & (STATE_KEYS | MARK_KEYS)), CAUSES in labels
+        self._sees_states, self._sees_causes = (
+            bool(keys & (STATE_KEYS | MARK_KEYS)),
+            CAUSES in labels,
+        )
         self.matcher = matcher
         matcher.start(self.nodes.values())
 
@@ -75,6 +79,10 @@ class Graph:
             return (source, target) in self._reported_causes
         return source is not None and target in source.links.get(outward(label), ())
 
+    def shared(self, edge: EdgeKey) -> EdgeKey:
+        """An existing edge, spelt with the strings that the graph holds already."""
+        return self.nodes[edge[0]].id, sys.intern(edge[1]), self.nodes[edge[2]].id
+
     def edges_of(self, vertex: str) -> set[EdgeKey]:
         """The reported edges that start or end there."""
         node = self.nodes.get(vertex)
@@ -82,7 +90,9 @@ class Graph:
         for key, neighbours in node.links.items() if node else ():
             label = key[1:]
             for other in (each.id for each in neighbours if not each.nesting):
-                found.add((other, label, vertex) if key == inward(label) else (vertex, label, other))
+                found.add(
+                    (other, label, vertex) if key == inward(label) else (vertex, label, other)
+                )
         return set(filter(self.has_edge, found))
 
     def set_vertex(self, vertex: str, properties: Properties) -> None:

@@ -133,8 +133,7 @@ class Matcher:
                 sources = node.links.get(inward(link.label), ())
                 edges += [(end, node) for end in sources if link.sources in end.fits]
             for source, target in edges:
-                if source is not target or link.source is link.target is None:
-                    listener(search.condition, self._rows_beside(search, link, source, target))
+                listener(search.condition, self._rows_beside(search, link, source, target))
 
     def _rows_beside(self, search: Search, link: Link, source: Node, target: Node) -> list[Row]:
         """The present matches for which this edge is one that the `not` forbids."""

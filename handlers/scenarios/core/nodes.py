@@ -1,7 +1,7 @@
 """Vertices as the matcher holds them, and their properties as templates see them."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from gridwarden.handlers.scenarios.core.rankings import Rankings
@@ -38,12 +38,12 @@ class Node:
         self.down = False
 
 
-@cache
+@lru_cache(maxsize=1024)
 def outward(label: str) -> str:
     return ">" + label
 
 
-@cache
+@lru_cache(maxsize=1024)
 def inward(label: str) -> str:
     return "<" + label
 

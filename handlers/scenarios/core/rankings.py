@@ -157,3 +157,8 @@ class Rankings:
         """The worse of a resource's own state and its deduced one. Its own wins a tie."""
         worse = self.grade(vertex_type, deduced).rank > self.grade(vertex_type, own).rank
         return deduced if worse else own
+
+    def severity(self, vertex_type: str, value: str) -> str:
+        """For people: a word that the alarm's own type lacks is read on the common scale."""
+        grade = self.grade(vertex_type, value)
+        return (grade if grade.rank else self.grade(DEDUCED_TYPE, value)).operational

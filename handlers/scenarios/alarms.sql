@@ -1,0 +1,42 @@
+-- name: counts
+SELECT type, severity, template IS NOT NULL AS deduced, count(*)
+FROM alarms WHERE cleared IS NULL GROUP BY 1, 2, 3
+
+-- name: numbered
+SELECT * FROM alarms WHERE id = ANY ($1::bigint[]) ORDER BY id
+
+-- name: active_called
+-- By the id of its vertex, by NAME@TARGET or by name.
+SELECT id FROM alarms
+WHERE cleared IS NULL AND $1 IN (vertex, name, name || '@' || target) ORDER BY id LIMIT $2
+
+-- name: latest_called
+SELECT id FROM alarms WHERE $1 IN (vertex, name, name || '@' || target) ORDER BY id DESC LIMIT 1
+
+-- name: links
+-- Deduced links, and the `causes` edges that datasources report between active alarms.
+WITH links AS NOT MATERIALIZED (
+    SELECT source, target FROM alarm_links
+    UNION ALL
+    SELECT cause.id, effect.id
+    FROM edges
+    JOIN alarms AS cause
+        ON cause.vertex = edges.source AND cause.cleared IS NULL AND cause.template IS NULL
+    JOIN alarms AS effect
+        ON effect.vertex = edges.target AND effect.cleared IS NULL AND effect.template IS NULL
+    WHERE edges.label = 'causes'
+)
+SELECT source, target FROM links WHERE target = ANY ($1::bigint[])
+UNION ALL
+SELECT source, target FROM links WHERE source = ANY ($2::bigint[])
+LIMIT $3
+
+-- name: forget
+WITH gone AS (
+    SELECT array_agg(id) AS ids FROM (SELECT id FROM alarms WHERE cleared < $1 LIMIT $2) AS old
+), unlinked AS (
+    DELETE FROM alarm_links
+    WHERE source = ANY ((SELECT ids FROM gone)::bigint[])
+        OR target = ANY ((SELECT ids FROM gone)::bigint[])
+)
+DELETE FROM alarms WHERE id = ANY ((SELECT ids FROM gone)::bigint[])

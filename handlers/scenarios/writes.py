@@ -1,0 +1,86 @@
+"""The rows that a batch of graph events changes, written in a few statements."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gridwarden.handlers.scenarios.calls import dispatch
+from gridwarden.handlers.scenarios.core.graph import EdgeKey
+from gridwarden.handlers.scenarios.memory import Datasource, HeldAlarm, HeldState, Key
+from gridwarden.handlers.spine.causes import CauseId
+from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.schema.scenarios import Call
+
+sql = Statements(__file__)
+
+_Columns = tuple[Any, ...]
+_ALARM_COLUMNS = ("vertex", *HeldAlarm._fields, "raised", "cleared")
+
+
+class Writes:
+    """Each mapping holds the other columns of a row by its key, or None to delete the row."""
+
+    def __init__(self, transaction: Transaction) -> None:
+        self._transaction = transaction
+        self.vertices: dict[str, _Columns | None] = {}
+        self.edges: dict[EdgeKey, _Columns | None] = {}
+        self.datasources: dict[str, Datasource] = {}
+        self.links: dict[tuple[int, int], _Columns | None] = {}
+        self.states: dict[str, HeldState | None] = {}
+        self.actions: dict[str, _Columns | None] = {}
+
+        self.stale_listings: set[str] = set()
+        self.listings: dict[str, list[Key]] = {}
+        self.raised: dict[int, tuple[str, HeldAlarm]] = {}
+        self.revised: dict[int, HeldAlarm] = {}
+        self.cleared: dict[int, CauseId] = {}
+        self.done: list[tuple[Call, CauseId]] = []
+        self.undone: list[tuple[Call, CauseId]] = []
+
+    async def flush(self) -> None:
+        await self._store(self.vertices, sql.put_vertices, sql.drop_vertices)
+        await self._store(self.edges, sql.put_edges, sql.drop_edges)
+        await self._store(self.datasources, sql.put_datasources)
+        await self._store(self.links, sql.put_links, sql.drop_links)
+        await self._store(self.states, sql.put_states, sql.drop_states)
+        await self._store(self.actions, sql.put_actions, sql.drop_actions)
+        await self._store_alarms()
+        connection = self._transaction.connection
+        if self.stale_listings:
+            await connection.execute(sql.drop_listings, list(self.stale_listings))
+        for datasource, keys in self.listings.items():
+            await connection.execute(sql.add_listing, datasource, keys)
+        await dispatch(self._transaction, self.done, self.undone)
+        for pending in vars(self).values():
+            if pending is not self._transaction:
+                pending.clear()
+
+    async def _store(self, rows: Mapping[Any, _Columns | None], put: str, drop: str = "") -> None:
+        kept, gone = [], []
+        for key, columns in rows.items():
+            parts = key if isinstance(key, tuple) else (key,)
+            if columns is None:
+                gone.append(parts)
+            else:
+                kept.append(parts + columns)
+        for statement, batch in ((drop, gone), (put, kept)):
+            if batch:
+                await self._transaction.connection.execute(statement, *zip(*batch, strict=True))
+
+    async def _store_alarms(self) -> None:
+        connection, now = self._transaction.connection, self._transaction.now
+        rows = []
+        for number, (vertex, first) in self.raised.items():
+            alarm = self.revised.pop(number, first)
+            if cause := self.cleared.pop(number, None):
+                rows.append((vertex, *alarm[:-1], cause, now, now))
+            else:
+                rows.append((vertex, *alarm, now, None))
+        if rows:
+            await connection.copy_records_to_table("alarms", records=rows, columns=_ALARM_COLUMNS)
+        if self.revised:
+            await connection.execute(sql.revise_alarms, *zip(*self.revised.values(), strict=True))
+        if self.cleared:
+            await connection.execute(
+                sql.clear_alarms, *zip(*self.cleared.items(), strict=True), now
+            )
