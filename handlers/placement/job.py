@@ -1,13 +1,228 @@
 """The placement job, as the daemon sees it."""
 
-from gridwarden.handlers.spine.job import Job
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+import structlog
+
+from gridwarden.handlers.connectors.rucio.rules import Rucio, RucioRules
+from gridwarden.handlers.connectors.rucio.session import RucioError, RucioSession
+from gridwarden.handlers.placement import monitoring, store
+from gridwarden.handlers.placement.checks import setting_faults
+from gridwarden.handlers.placement.core.documents import WISH_FIELDS, problems_of, progress_of
+from gridwarden.handlers.placement.cycle import Cycle, PausedError
+from gridwarden.handlers.placement.desk import Desk
+from gridwarden.handlers.placement.rehearsal import RehearsedRucio, RucioScript
+from gridwarden.handlers.placement.work import (
+    CYCLE,
+    INDEX_RECORDS,
+    STORAGE_CHANGED,
+    Occasion,
+    schedule_cycle,
+)
+from gridwarden.handlers.spine.causes import CauseId, Operator
+from gridwarden.handlers.spine.followups import STORAGE_STATUS_CHANGED, StorageStatusChanged
+from gridwarden.handlers.spine.job import Job, SettingFault
 from gridwarden.handlers.spine.spine import Spine
+from gridwarden.handlers.spine.tasks import EffectWorker, Retry, Settle, Task, TimerWorker
+from gridwarden.handlers.spine.topics import Subscription
+from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import StorageStatuses
 from gridwarden.schema.config import Config
+from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
+from gridwarden.schema.pileups import CycleReport, PlacementPlan
+
+log = structlog.get_logger()
+
+_TIMELINE = Operator("timeline")
 
 
 class PlacementJob(Job):
     name = "placement"
+    has_one_owner = True
 
     def __init__(self, spine: Spine, config: Config, storage_statuses: StorageStatuses) -> None:
         super().__init__(spine, config)
+        self.desk = Desk(self, self._check_sites)
+        self._statuses = storage_statuses
+        self._session = RucioSession(config.rucio) if config.rucio else None
+        self._rehearsed = spine.rehearsal and RehearsedRucio(spine.rehearsal, spine.clock)
+        self._disk_sites: Collection[str] = ()
+        self._disk_sites_asked: datetime | None = None
+        self._cycles = EffectWorker(
+            self, CYCLE, self._run_cycle, concurrency=1, timeout=None, retry=_retry(config)
+        )
+        self._cycles.owner_only = True
+        to_index = partial(monitoring.send_to_index, self)
+        self.workers = (
+            TimerWorker(self, STORAGE_CHANGED, self._follow_storages),
+            self._cycles,
+            EffectWorker(self, INDEX_RECORDS, to_index, concurrency=1, timeout=None),
+        )
+        self.subscriptions = (
+            Subscription(STORAGE_STATUS_CHANGED, STORAGE_CHANGED, lambda _: self._can_place),
+        )
+        self.steps = {"pileup": self._write_step, "rucio": self._rucio_step}
+
+    @classmethod
+    def check(cls, config: Config) -> Sequence[SettingFault]:
+        return list(setting_faults(config))
+
+    async def take_over(self) -> None:
+        if self._session and not self._rehearsed:
+            async with self.transaction() as transaction:
+                schedule_cycle(transaction, Occasion.INTERVAL)
+
+    async def reconfigure(self, config: Config, cause: CauseId) -> None:
+        self.config = config
+        self._cycles.retry = _retry(config)
+        self._disk_sites, self._disk_sites_asked = (), None
+        former = self._session
+        if config.rucio != (former and former.settings):
+            self._session = RucioSession(config.rucio) if config.rucio else None
+            if former:
+                await former.close()
+        async with self.spine.transaction() as transaction:
+            schedule_cycle(transaction, Occasion.INTERVAL)
+
+    async def close(self) -> None:
+        if self._session:
+            await self._session.close()
+
+    async def observe(self) -> Mapping[str, Any]:
+        async with self.spine.database.connection() as connection:
+            entries = await store.visible(connection)
+        return {"pileups": [progress_of(entry).wire() for entry in entries]}
+
+    async def gauges(self) -> Mapping[str, Mapping[str, int]]:
+        async with self.spine.database.connection() as connection:
+            return {"placements": await store.count_site_states(connection)}
+
+    async def plan(self, name: str | None = None) -> PlacementPlan:
+        """What a cycle would do now."""
+        if not self._can_place:
+            raise ConflictError("there is no plan without a [rucio] section in the configuration")
+        if name is not None:
+            await self.desk.get(name)
+        cycle = await self._new_cycle()
+        await cycle.preview()
+        waiting = []
+        for entry in cycle.entries.values():
+            if name in (None, entry.name):
+                sites = (site for site in entry.holding.sites.values() if site.reason)
+                reasons = [f"at {site.site}: {site.reason}" for site in sites]
+                waiting += [f"{entry.name} {text}" for text in reasons + problems_of(entry.holding)]
+        steps = [step.planned() for step in cycle.taken if name in (None, step.pileup)]
+        return PlacementPlan(steps=sorted(steps, key=lambda step: step.pileup_name), waiting=waiting)
+
+    @property
+    def _can_place(self) -> bool:
+        return bool(self._rehearsed or self._session)
+
+    @property
+    def _rucio(self) -> Rucio:
+        if self._rehearsed:
+            self._rehearsed.know_sites(self.config.placement.spare_sites)
+            return self._rehearsed
+        assert self._session
+        return RucioRules(self._session)
+
+    async def _check_sites(self, sites: Collection[str]) -> None:
+        if self._rehearsed:
+            self._rehearsed.know_sites(sites)
+        if self._rehearsed or not self._session or not sites:
+            return
+        settings, now = self.config.placement, self.spine.clock.now()
+        is_old = not self._disk_sites_asked or now - self._disk_sites_asked > settings.interval
+        if is_old or not all(site in self._disk_sites for site in sites):
+            self._disk_sites = await self._rucio.sites(settings.disk_expression)
+            self._disk_sites_asked = now
+        for site in sites:
+            if site not in self._disk_sites:
+                hint = suggestion(site, sorted(self._disk_sites))
+                raise InputError(f"expectedRSEs: {site!r} is not a disk site in Rucio{hint}")
+
+    async def _follow_storages(
+        self, transaction: Transaction, tasks: Sequence[Task[StorageStatusChanged]]
+    ) -> None:
+        storages = {task.payload.storage for task in tasks}
+        is_spare = not storages.isdisjoint(self.config.placement.spare_sites)
+        if is_spare or await store.any_at(transaction.connection, storages):
+            schedule_cycle(transaction)
+
+    async def _new_cycle(self) -> Cycle:
+        rucio = self._rucio
+        async with self.spine.database.connection() as connection:
+            return Cycle(self, rucio, self._statuses, await store.every(connection))
+
+    async def _run_cycle(self, task: Task[Occasion]) -> Settle | None:
+        if not self._can_place:
+            return None
+        started = self.spine.clock.now()
+        cycle = await self._new_cycle()
+        if not cycle.entries:
+            return None
+        try:
+            await cycle.run()
+        except PausedError:
+            return _run_again
+        except RucioError as error:
+            await self._report(cycle, started, str(error))
+            raise
+        await self._report(cycle, started, None)
+        return partial(self._look_ahead, task.payload, cycle.review_at)
+
+    async def _report(self, cycle: Cycle, started: datetime, error: str | None) -> None:
+        report = CycleReport(
+            started=started,
+            ended=self.spine.clock.now(),
+            dry_run=self.config.placement.dry_run,
+            pileups=len(cycle.entries),
+            steps=len(cycle.taken),
+            failures=cycle.failures,
+            error=error,
+        )
+        async with self.transaction() as transaction:
+            await store.set_last_cycle(transaction.connection, report)
+        log.info("cycle ended", **report.model_dump(mode="json", by_alias=False, exclude_none=True))
+
+    async def _look_ahead(
+        self, occasion: Occasion, review_at: datetime | None, transaction: Transaction
+    ) -> None:
+        if review_at:
+            schedule_cycle(transaction, Occasion.DEADLINE, review_at)
+        if occasion is Occasion.INTERVAL:
+            await monitoring.publish_records(self, transaction)
+        # A timeline's Rucio does not drift, and a week of idle cycles would take long.
+        if not self._rehearsed:
+            due = transaction.now + self.config.placement.interval
+            schedule_cycle(transaction, Occasion.INTERVAL, due, replace=False)
+
+    async def _write_step(self, fields: object) -> None:
+        """Create the pileup, or change the given fields of it."""
+        if not isinstance(fields, dict) or not isinstance(fields.get("pileupName"), str):
+            raise InputError("give a document, or a pileupName with the fields to change")
+        for key in fields.keys() - set(WISH_FIELDS):
+            raise InputError(f"unknown field {key!r}{suggestion(key, WISH_FIELDS)}")
+        with suppress(NotFoundError):
+            await self.desk.update(fields["pileupName"], fields, _TIMELINE)
+            return
+        await self.desk.create({"pileupType": "classic", "active": True} | fields, _TIMELINE)
+
+    async def _rucio_step(self, script: object) -> None:
+        assert self._rehearsed
+        self._rehearsed.follow(RucioScript.model_validate(script))
+        async with self.spine.transaction() as transaction:
+            schedule_cycle(transaction)
+
+
+async def _run_again(transaction: Transaction) -> None:
+    schedule_cycle(transaction)
+
+
+def _retry(config: Config) -> Retry:
+    interval = config.placement.interval
+    return Retry(first=min(timedelta(seconds=5), interval), longest=interval)

@@ -7,8 +7,8 @@ from typing import Annotated, Self
 from pydantic import ByteSize, Field, model_validator
 
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.endpoints import HttpUrl
 from gridwarden.schema.config.paths import ConfigPath
-from gridwarden.schema.config.rucio import ServiceUrl
 from gridwarden.schema.config.secrets import Secret
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.names import Name
@@ -37,7 +37,7 @@ class Grants(ClosedModel):
 class SearchIndexSettings(ClosedModel):
     """An Elasticsearch or OpenSearch index."""
 
-    url: ServiceUrl
+    url: HttpUrl
     index: Name = "gridwarden-pileups"
     username: Name | None = None
     password: Secret | None = None

@@ -1,12 +1,12 @@
 """The `[rucio]` section."""
 
 from datetime import timedelta
-from typing import Annotated, Self
-from urllib.parse import urlsplit
+from typing import Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.endpoints import HttpUrl
 from gridwarden.schema.config.paths import ConfigPath
 from gridwarden.schema.config.secrets import Secret
 from gridwarden.schema.faults import InputError
@@ -14,21 +14,9 @@ from gridwarden.schema.names import Name
 from gridwarden.schema.times import Duration
 
 
-def _check_url(url: str) -> str:
-    parts = urlsplit(url)
-    if parts.scheme not in ("http", "https") or not parts.hostname:
-        raise InputError("the URL must start with https:// or http://")
-    if "@" in parts.netloc:
-        raise InputError("give the username and password as settings, not in the URL")
-    return url.rstrip("/")
-
-
-ServiceUrl = Annotated[str, AfterValidator(_check_url)]
-
-
 class RucioSettings(ClosedModel):
-    url: ServiceUrl
-    auth_url: ServiceUrl | None = None
+    url: HttpUrl
+    auth_url: HttpUrl | None = None
     """Where to log in, if that is another host."""
     account: Name = "wmcore_pileup"
     username: Name | None = None
@@ -45,6 +33,8 @@ class RucioSettings(ClosedModel):
     timeout: Duration = timedelta(minutes=2)
     concurrency: int = Field(default=8, ge=1)
     """How many calls a job makes at once."""
+    catalog_scope: Name | None = None
+    """As a file catalog, the scope in which an LFN is a name. Default: its first folder."""
 
     @model_validator(mode="after")
     def _have_one_login(self) -> Self:

@@ -1,16 +1,16 @@
 """The calls that placement makes: one account's rules and quotas, sites and containers."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, Protocol
 
 from gridwarden.handlers.connectors.rucio.records import Did, Quota, Rule
 from gridwarden.handlers.connectors.rucio.session import (
-    RucioError,
     RucioSession,
     RucioUnavailableError,
+    did_path,
+    ignoring,
     segment,
 )
 from gridwarden.schema.text import storable
@@ -53,15 +53,6 @@ class Rucio(Protocol):
     async def delete_rule(self, rule_id: str) -> None: ...
 
 
-@contextmanager
-def ignoring(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except RucioError as error:
-        if error.kind != kind:
-            raise
-
-
 class RucioRules:
     """The real thing behind `Rucio`."""
 
@@ -94,17 +85,17 @@ class RucioRules:
         return {row["rse"]: Quota(row["bytes"], row["bytes_remaining"]) for row in rows}
 
     async def size(self, container: Did) -> int:
-        return int((await self._session.one(_path(container), dynamic_depth="FILE"))["bytes"] or 0)
+        return int((await self._session.one(did_path(container), dynamic_depth="FILE"))["bytes"] or 0)
 
     async def content(self, container: Did) -> Sequence[Did]:
         with ignoring("DataIdentifierNotFound"):
-            rows = await self._session.many(f"{_path(container)}/dids")
+            rows = await self._session.many(f"{did_path(container)}/dids")
             return [Did(row["scope"], row["name"]) for row in rows]
         return []
 
     async def fill(self, container: Did, blocks: Sequence[Did]) -> None:
         with ignoring("DataIdentifierAlreadyExists"):
-            await self._session.call("POST", _path(container), {"type": "CONTAINER"})
+            await self._session.call("POST", did_path(container), {"type": "CONTAINER"})
         for start in range(0, len(blocks), _ATTACHED_AT_ONCE):
             batch = [block._asdict() for block in blocks[start : start + _ATTACHED_AT_ONCE]]
             attachment = {**container._asdict(), "dids": batch}
@@ -134,10 +125,6 @@ class RucioRules:
     async def delete_rule(self, rule_id: str) -> None:
         with ignoring("RuleNotFound"):
             await self._session.call("DELETE", f"/rules/{segment(rule_id)}", {})
-
-
-def _path(did: Did) -> str:
-    return f"/dids/{segment(did.scope)}/{segment(did.name)}"
 
 
 def _rule(row: Mapping[str, Any]) -> Rule:

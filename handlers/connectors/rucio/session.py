@@ -3,8 +3,8 @@
 import asyncio
 import json
 import ssl
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from urllib.parse import quote, urlencode
 import aiohttp
 from yarl import URL
 
+from gridwarden.handlers.connectors.rucio.records import Did
+from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error, quote_server
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.config.rucio import RucioSettings
 from gridwarden.schema.faults import InputError, describe
@@ -55,9 +57,22 @@ class RucioUnavailableError(RucioError, TemporaryError):
     pass
 
 
+@contextmanager
+def ignoring(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except RucioError as error:
+        if error.kind != kind:
+            raise
+
+
 def segment(name: str) -> str:
     """`name` as one part of a path, whatever it holds."""
     return quote(name, safe="") if name.strip(".") else name.replace(".", "%2E")
+
+
+def did_path(did: Did) -> str:
+    return f"/dids/{segment(did.scope)}/{segment(did.name)}"
 
 
 def trusting(authorities: Path | None) -> ssl.SSLContext:
@@ -160,16 +175,17 @@ class RucioSession:
                 allow_redirects=False,
             ) as reply:
                 content = await reply.read()
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise RucioUnavailableError(f"no whole reply from Rucio: {describe(error)}") from None
+        except (*NETWORK_ERRORS, ValueError) as error:
+            cause = f"no whole reply from Rucio: {describe_network_error(error)}"
+            raise RucioUnavailableError(cause) from None
         if reply.status >= 300:
-            raise _error_of(reply)
+            raise _error_of(reply, headers.get(_TOKEN))
         return reply.headers, content
 
 
-def _error_of(reply: aiohttp.ClientResponse) -> RucioError:
+def _error_of(reply: aiohttp.ClientResponse, token: str | None) -> RucioError:
     kind = reply.headers.get("ExceptionClass", "")
-    detail = " ".join(reply.headers.get("ExceptionMessage", "").split())[:300]
+    detail = quote_server(reply.headers.get("ExceptionMessage", ""), token)
     text = f"Rucio says {kind}: {detail}" if kind else f"Rucio answered with HTTP {reply.status}"
     return (RucioRefusedError if kind in _PERMANENT else RucioUnavailableError)(text, kind)
 

@@ -1,0 +1,258 @@
+"""One reconciliation: look at Rucio, plan, store what is true, take the steps, look again."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import structlog
+
+from gridwarden.handlers.connectors.rucio.rules import Rucio
+from gridwarden.handlers.connectors.rucio.session import RucioError, RucioUnavailableError
+from gridwarden.handlers.placement import journal, store
+from gridwarden.handlers.placement.core.containers import preparation, sizes_to_measure
+from gridwarden.handlers.placement.core.entries import Entry, Setback
+from gridwarden.handlers.placement.core.planner import plan
+from gridwarden.handlers.placement.core.steps import READING, Action, Step
+from gridwarden.handlers.placement.core.survey import Hindrance, Survey
+from gridwarden.handlers.placement.dry_run import DryRun
+from gridwarden.handlers.placement.executor import execute
+from gridwarden.handlers.spine.backoff import backoff
+from gridwarden.handlers.spine.errors import TemporaryError
+from gridwarden.handlers.spine.job import Job
+from gridwarden.handlers.spine.pause import is_paused
+from gridwarden.handlers.spine.spine import transact
+from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.views import StorageStatuses
+from gridwarden.schema.faults import describe
+from gridwarden.schema.statuses import Access
+from gridwarden.schema.text import storable
+
+log = structlog.get_logger()
+
+_FIRST_RETRY = timedelta(seconds=30)
+_MOST_INTERVALS_BETWEEN_RETRIES = 6
+
+
+class PausedError(Exception):
+    """An operator has paused all outside effects since the cycle began."""
+
+
+class Cycle:
+    def __init__(
+        self, job: Job, rucio: Rucio, statuses: StorageStatuses, entries: Sequence[Entry]
+    ) -> None:
+        self.entries = {entry.name: entry for entry in entries}
+        self.taken: list[Step] = []
+        """The steps that changed something, or in a dry run would have."""
+        self.failures = 0
+        self.review_at: datetime | None = None
+        self._job = job
+        self._config = job.config
+        self._settings = job.config.placement
+        self._rucio = rucio
+        self._statuses = statuses
+        self._stored = {entry.name: entry.holding for entry in entries}
+        self._tried: set[Step] = set()
+        self._pretending = False
+        self._log = log
+
+    async def run(self) -> None:
+        survey = await self._observe()
+        if self._settings.dry_run:
+            await self._plan(survey)
+            self._pretend()
+        await self._act(survey)
+
+    async def preview(self) -> None:
+        """Like `run`, but leaves no trace in Rucio, the database or the log."""
+        self._pretend()
+        self._log = structlog.wrap_logger(structlog.ReturnLogger())
+        await self._act(await self._observe())
+
+    def _pretend(self) -> None:
+        self._pretending = True
+        self._rucio = DryRun(self._rucio, self._now())
+        self._log = log.bind(dry_run=True)
+
+    def _now(self) -> datetime:
+        return self._job.spine.clock.now()
+
+    async def _observe(self) -> Survey:
+        with self._task("monitoring"):
+            writable = await self._rucio.sites(self._settings.disk_expression)
+            survey = await self._refreshed(Survey((), writable, await self._rucio.quotas()))
+        with self._task("size"):
+            await self._take(sizes_to_measure(self.entries.values(), self._settings, self._now()))
+        return survey
+
+    async def _act(self, survey: Survey) -> None:
+        with self._task("partial"):
+            while steps := self._untried(self._preparations()):
+                await self._take(steps)
+                await self._store({})
+                survey = await self._refreshed(survey)
+        steps = await self._plan(survey)
+        while True:
+            by_task = defaultdict(list)
+            for step in steps:
+                by_task[self._task_of(step)].append(step)
+            for task in ("inactive", "active", "clean-up"):
+                with self._task(task):
+                    await self._take(by_task[task])
+            if not steps:
+                return
+            survey = await self._refreshed(survey)
+            if not (steps := await self._plan(survey)):
+                return
+
+    def _task_of(self, step: Step) -> str:
+        if step.action is Action.FORGET:
+            return "clean-up"
+        return "active" if self.entries[step.pileup].wish.active else "inactive"
+
+    @contextmanager
+    def _task(self, name: str) -> Iterator[None]:
+        began = time.monotonic()
+        self._log.info("task started", task=name)
+        yield
+        self._log.info("task ended", task=name, seconds=round(time.monotonic() - began, 3))
+
+    async def _refreshed(self, survey: Survey) -> Survey:
+        rules = await self._rucio.rules()
+        await self._confirm_losses({rule.id for rule in rules})
+        sites = {site for entry in self.entries.values() for site in entry.wish.expected_rses}
+        async with self._job.spine.database.connection() as connection:
+            statuses = await self._statuses(connection, sites | survey.writable.keys())
+        bans = {
+            (site, access): Hindrance(f"{site} {access} is {found.status}", found.cause)
+            for (site, access), found in statuses.items()
+            if access in (Access.READ, Access.WRITE)
+            and found.status not in self._config.requests.usable
+        }
+        return replace(survey, rules=rules, bans=bans)
+
+    async def _confirm_losses(self, listed: set[str]) -> None:
+        """A listing that broke off between two lines looks whole, so ask after each lost rule."""
+        for entry in self.entries.values():
+            for rule_id in set(entry.holding.rule_ids) - listed:
+                if await self._rucio.has_rule(rule_id):
+                    raise RucioUnavailableError(f"Rucio's list of rules lacks rule {rule_id}")
+                self._log.warning("rule has vanished", pileup=entry.name, rule=rule_id)
+
+    def _preparations(self) -> Iterator[Step]:
+        for entry in self.entries.values():
+            step = preparation(entry, self._settings)
+            if step and not entry.awaits_retry(step.key, self._now()):
+                yield step
+
+    def _untried(self, steps: Iterable[Step]) -> list[Step]:
+        return [step for step in steps if step not in self._tried and step.pileup in self.entries]
+
+    async def _plan(self, survey: Survey) -> list[Step]:
+        plans = []
+        for each in plan(list(self.entries.values()), survey, self._settings, self._now()):
+            plans.append(each)
+            if len(plans) % 100 == 0:
+                await asyncio.sleep(0)  # Intake shares this event loop.
+        self.entries = {each.entry.name: each.entry for each in plans}
+        if not self._pretending:
+            self.review_at = min(filter(None, (each.review_at for each in plans)), default=None)
+        await self._store({each.entry.name: each.blame for each in plans})
+        return self._untried(step for each in plans for step in each.steps)
+
+    async def _store(self, blame: Mapping[str, journal.Blame]) -> None:
+        if self._pretending:
+            return
+        changed = []
+        for name, entry in self.entries.items():
+            if journal.shows_in_document(self._stored[name], entry.holding):
+                entry = entry.holding_now(update_time=int(self._now().timestamp()))
+            if entry.holding != self._stored[name]:
+                changed.append(entry)
+
+        async def write(transaction: Transaction) -> None:
+            for entry in await store.set_holdings(transaction.connection, changed):
+                before = self._stored[entry.name]
+                journal.tell_of_holding(transaction, entry, before, blame.get(entry.name, {}))
+
+        if changed:
+            await transact(self._job.transaction, write)
+        self.entries |= {entry.name: entry for entry in changed}
+        self._stored |= {entry.name: entry.holding for entry in changed}
+
+    async def _take(self, steps: Sequence[Step]) -> None:
+        """Side by side. Only a pause, an outage of the database or a lost ownership ends them."""
+        self._tried.update(steps)
+        waiting = iter(steps)
+
+        async def work() -> None:
+            for step in waiting:
+                await self._take_one(step)
+
+        width = self._config.rucio.concurrency if self._config.rucio else 1
+        # One at a time keeps a timeline's effects in the same order in every run.
+        width = 1 if self._job.spine.rehearsal else min(width, len(steps))
+        try:
+            async with asyncio.TaskGroup() as workers:
+                for _ in range(width):
+                    workers.create_task(work())
+        except ExceptionGroup as group:
+            raise group.exceptions[0] from None
+
+    async def _take_one(self, step: Step) -> None:
+        changes = step.action not in READING
+        if changes and not self._pretending:
+            await self._check_permission()
+        about = {"container": str(step.container), "site": step.site, "rule": step.rule_id}
+        if step.action is Action.FORGET:
+            await self._forget(self.entries.pop(step.pileup))
+        elif not await self._execute(step):
+            return
+        if changes:
+            self.taken.append(step)
+            self._log.info(step.action.value, **{key: text for key, text in about.items() if text})
+
+    async def _execute(self, step: Step) -> bool:
+        name, failure, learned = step.pileup, None, {}
+        try:
+            entry = self.entries[name]
+            learned = await execute(step, entry, self._rucio, self._settings, self._now())
+        except Exception as error:
+            failure = self._setback(step, error)
+        # Read again, because another step of this pileup may have ended meanwhile.
+        entry = self.entries[name]
+        setbacks = {key: old for key, old in entry.holding.setbacks.items() if key != step.key}
+        setbacks |= {step.key: failure} if failure else {}
+        self.entries[name] = entry.holding_now(**learned, setbacks=setbacks)
+        return failure is None
+
+    def _setback(self, step: Step, error: Exception) -> Setback:
+        foreseen = isinstance(error, RucioError | TemporaryError)
+        reason = storable(f"could not {step}: {error if foreseen else describe(error)}")
+        self._log.warning("step failed", reason=reason, exc_info=None if foreseen else error)
+        self.failures += 1
+        earlier = self.entries[step.pileup].holding.setbacks.get(step.key)
+        attempts, interval = earlier.attempts + 1 if earlier else 1, self._settings.interval
+        longest = interval * _MOST_INTERVALS_BETWEEN_RETRIES
+        wait = backoff(attempts, min(_FIRST_RETRY, interval), longest)
+        return Setback(reason=reason, attempts=attempts, retry_at=self._now() + wait)
+
+    async def _check_permission(self) -> None:
+        assert self._job.ownership
+        async with self._job.spine.database.connection() as connection:
+            await self._job.ownership.check(connection)
+            if await is_paused(connection):
+                raise PausedError
+
+    async def _forget(self, entry: Entry) -> None:
+        async def forget(transaction: Transaction) -> None:
+            if await store.forget(transaction.connection, entry) and not entry.removed:
+                cause = journal.record(transaction, entry, "is cleaned up", entry.cause)
+                journal.publish(transaction, "removed", entry, cause)
+
+        if not self._pretending:
+            await transact(self._job.transaction, forget)

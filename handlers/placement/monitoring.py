@@ -1,0 +1,48 @@
+"""The flattened records that dashboards are built on."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+from gridwarden.handlers.connectors.search_index import index_records
+from gridwarden.handlers.placement import store
+from gridwarden.handlers.placement.core.documents import document_of, flattened
+from gridwarden.handlers.placement.core.entries import Entry
+from gridwarden.handlers.placement.work import INDEX_RECORDS
+from gridwarden.handlers.spine.job import Job
+from gridwarden.handlers.spine.tasks import Task
+from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.schema.times import format_instant
+
+
+def _records(entries: Sequence[Entry]) -> Iterator[dict[str, Any]]:
+    for entry in entries:
+        yield from flattened(document_of(entry).wire())
+
+
+async def publish_records(job: Job, transaction: Transaction) -> None:
+    if job.spine.publishes_events:
+        for record in _records(await store.visible(transaction.connection)):
+            transaction.publish("pileup.record", record["pileupName"], record, None)
+    if job.config.placement.search_index:
+        transaction.schedule(INDEX_RECORDS, transaction.now, None, key="latest")
+
+
+async def send_to_index(job: Job, task: Task[datetime]) -> None:
+    settings = job.config.placement.search_index
+    if settings is None:
+        return
+    async with job.spine.database.connection() as connection:
+        records = _records(await store.visible(connection))
+    if job.spine.rehearsal:
+        job.spine.rehearsal.record("index-records", records=sum(1 for _ in records))
+        return
+    stamp = {"@timestamp": format_instant(task.payload)}
+    await index_records(settings, (_with_id(record | stamp) for record in records))
+
+
+def _with_id(record: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    keys = ("@timestamp", "pileupName", "campaign", "currentRSE", "expectedRSE")
+    identity = repr([record[key] for key in keys]).encode()
+    return hashlib.blake2b(identity, digest_size=16).hexdigest(), record
