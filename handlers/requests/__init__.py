@@ -1,1 +1,1 @@
-"""Runs ordered data operations until they are done."""
+"""Requests: ordered data operations, run until they are done."""

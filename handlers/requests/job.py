@@ -1,9 +1,49 @@
 """The requests job, as the daemon sees it."""
 
-from gridwarden.handlers.spine.job import Job
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+from pydantic import JsonValue
+
+from gridwarden.handlers.connectors.catalog import Entry
+from gridwarden.handlers.connectors.checks import check_connectors
+from gridwarden.handlers.requests import locks, store, wanted
+from gridwarden.handlers.requests.abandoned import ABANDON, Abandoned
+from gridwarden.handlers.requests.catalogs import check_catalogs
+from gridwarden.handlers.requests.commands import Commands
+from gridwarden.handlers.requests.executor import Executor
+from gridwarden.handlers.requests.holds import WAKE
+from gridwarden.handlers.requests.registry import Handlers, check_handlers
+from gridwarden.handlers.requests.removal import CLEAR_UP
+from gridwarden.handlers.requests.services import Services
+from gridwarden.handlers.spine.causes import CauseId, Operator
+from gridwarden.handlers.spine.followups import REQUEST_WANTED, STORAGE_STATUS_CHANGED
+from gridwarden.handlers.spine.inbox import Inbox, Item
+from gridwarden.handlers.spine.job import Job, Retention, SettingFault
 from gridwarden.handlers.spine.spine import Spine
+from gridwarden.handlers.spine.tasks import EffectWorker, Retry, Task, TimerWorker
+from gridwarden.handlers.spine.topics import Subscription
+from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import StorageStatuses
+from gridwarden.schema import limits
+from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config import Config
+from gridwarden.schema.faults import NotFoundError
+from gridwarden.schema.names import Name
+from gridwarden.schema.pages import Page
+from gridwarden.schema.queues import Queue
+from gridwarden.schema.request_views import RequestFilter, RequestSummary
+from gridwarden.schema.requests import Request, RequestStatus
+
+# About ten days, by when whatever was abandoned has ended by itself.
+_ABANDONING = Retry(attempts=1000)
+
+
+class _Step(ClosedModel):
+    name: Name
+    reason: str = ""
 
 
 class RequestsJob(Job):
@@ -11,3 +51,101 @@ class RequestsJob(Job):
 
     def __init__(self, spine: Spine, config: Config, storage_statuses: StorageStatuses) -> None:
         super().__init__(spine, config)
+        self.services = Services(self, storage_statuses)
+        self.executor = Executor(self.services, Handlers(config))
+        self.commands = Commands(spine, self.executor)
+        self.inbox = Inbox(Queue.REQUEST_SUBMITTED, self._parse, self._submit)
+        self.subscriptions = (
+            Subscription(STORAGE_STATUS_CHANGED, WAKE, lambda _: True),
+            Subscription(REQUEST_WANTED, wanted.WANTED, lambda _: True),
+        )
+        scenarios_wishes = wanted.WantedRequests(self._parse, self.commands)
+        self.workers = (
+            TimerWorker(self, WAKE, self.services.holds.wake),
+            TimerWorker(self, wanted.WANTED, scenarios_wishes.follow_up),
+            self.executor,
+            EffectWorker(self, ABANDON, self._abandon, retry=_ABANDONING),
+            EffectWorker(self, CLEAR_UP, self.services.removals.clear_up),
+        )
+        self.steps = {
+            "cancel-request": partial(self._step, self.commands.cancel),
+            "retry-request": partial(self._step, self.commands.retry),
+        }
+
+    @classmethod
+    def check(cls, config: Config) -> Sequence[SettingFault]:
+        return [*check_connectors(config), *check_handlers(config), *check_catalogs(config)]
+
+    async def start(self) -> None:
+        await self._review_holds(None)
+
+    async def reconfigure(self, config: Config, cause: CauseId) -> None:
+        self.executor.handlers = Handlers(config)
+        self.executor.concurrency = config.requests.concurrency
+        self.config = config
+        self.services.reconfigure(config)
+        await self._review_holds(cause)
+
+    async def close(self) -> None:
+        await self.services.close()
+
+    def retention(self) -> Sequence[Retention]:
+        kept = self.config.requests.retention
+        return [
+            *(Retention(store.sql.purge.format(status=RequestStatus(s)), age) for s, age in kept),
+            Retention(wanted.sql.purge, kept.canceled),
+            Retention(locks.sql.purge, timedelta(hours=1)),
+        ]
+
+    async def observe(self) -> Mapping[str, Any]:
+        page = await self.page(RequestFilter(), limits.PAGE_ITEMS)
+        return {"requests": [request.to_wire() for request in page.items]}
+
+    async def gauges(self) -> Mapping[str, Mapping[str, int]]:
+        summary = await self.summary()
+        return {"requests": {status.value: count for status, count in summary.requests.items()}}
+
+    async def page(
+        self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False
+    ) -> Page[Request]:
+        async with self.spine.database.connection() as connection:
+            return await store.page(connection, chosen, limit, after, newest)
+
+    async def summary(self) -> RequestSummary:
+        async with self.spine.database.connection() as connection:
+            return await store.summary(connection)
+
+    async def replicas(self, lfn: str) -> Entry:
+        """A file's entry in the built-in catalog."""
+        if entry := (await self.services.catalogs.built_in.look_up([lfn])).get(lfn):
+            return entry
+        raise NotFoundError(f"{lfn} is not in the built-in catalog")
+
+    def _parse(self, wire: dict[str, JsonValue]) -> Request:
+        request = Request.model_validate(wire)
+        self.executor.handlers.validate(request)
+        return request
+
+    async def _submit(self, transaction: Transaction, items: Sequence[Item[Request]]) -> None:
+        ids = await store.insert(transaction, [(item.payload, item.cause) for item in items])
+        for item, request_id in zip(items, ids, strict=True):
+            item.result = {"RequestID": request_id}
+
+    async def _review_holds(self, cause: CauseId | None) -> None:
+        async with self.transaction() as transaction:
+            await self.services.holds.review(transaction, cause)
+
+    async def _abandon(self, task: Task[Abandoned]) -> None:
+        work = task.payload
+        if handler := self.executor.handlers.get(work.type):
+            await handler.abandon(self.services, work.identity, work.memory)
+
+    async def _step(
+        self, command: Callable[[int, Operator], Awaitable[Request]], argument: object
+    ) -> None:
+        """A timeline names a request by its name. Of several, the newest is meant."""
+        step = _Step.model_validate({"name": argument} if isinstance(argument, str) else argument)
+        found = await self.page(RequestFilter(name=step.name), 1, newest=True)
+        if not found.items:
+            raise NotFoundError(f"there is no request named {step.name!r}")
+        await command(found.items[0].request_id or 0, Operator("timeline", step.reason))

@@ -64,9 +64,10 @@ CREATE TABLE file_locks (
 
 -- Removals under way, each with what it takes to undo it.
 CREATE TABLE unfinished_removals (
-    lfn    text COLLATE "C" NOT NULL,
-    token  uuid NOT NULL,
-    undo   bytea NOT NULL,
+    lfn     text COLLATE "C" NOT NULL,
+    token   uuid NOT NULL,
+    undo    bytea NOT NULL,
+    undone  boolean NOT NULL DEFAULT false,   -- but a late call may still take the file
     PRIMARY KEY (lfn, token)
 );
 

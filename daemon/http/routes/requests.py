@@ -1,0 +1,156 @@
+"""Requests, in DIRAC's wire form, and the built-in catalog."""
+
+from typing import Annotated, Literal
+from uuid import UUID
+
+from fastapi import APIRouter, Depends, Path, Query
+
+from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
+from gridwarden.schema.commands import Reasoned
+from gridwarden.schema.names import Name
+from gridwarden.schema.pages import Page
+from gridwarden.schema.request_views import (
+    Assignment,
+    CatalogFile,
+    Lease,
+    Replica,
+    RequestFilter,
+    RequestSummary,
+    Selection,
+)
+from gridwarden.schema.requests import Request, RequestStatus
+from gridwarden.schema.times import Instant
+from gridwarden.schema.wire import Count, Lfn
+
+router = APIRouter(prefix="/api/v1", tags=["requests"])
+
+RequestId = Annotated[int, Path(ge=0, lt=2**63)]
+
+
+async def _filter(
+    name: Name | None = None,
+    status: RequestStatus | None = None,
+    owner: Name | None = None,
+    group: Name | None = None,
+    job: Count | None = None,
+    type: Annotated[Name | None, Query(description="Of the current operation.")] = None,
+    held_by: Annotated[Name | None, Query(description="A storage.")] = None,
+    since: Annotated[Instant | None, Query(description="The earliest `LastUpdate`.")] = None,
+) -> RequestFilter:
+    return RequestFilter(
+        name=name,
+        status=status,
+        owner=owner,
+        group=group,
+        job=job,
+        type=type,
+        held_by=held_by,
+        since=since,
+    )
+
+
+@router.get("/requests")
+async def list_requests(
+    _: Reader,
+    daemon: Running,
+    paging: Paging,
+    chosen: Annotated[RequestFilter, Depends(_filter)],
+    order: Literal["oldest", "newest"] = "oldest",
+) -> Page[Request]:
+    """Requests with their operations and files."""
+    after = paging.number if paging.cursor else None
+    return await daemon.jobs.requests.page(chosen, paging.limit, after, newest=order == "newest")
+
+
+@router.post("/requests", status_code=201)
+async def create_request(request: Request, caller: Operating, daemon: Running) -> Request:
+    """Submit one request and get it back as stored. Unlike a message, a bad one is not kept."""
+    return await daemon.jobs.requests.commands.create(request, caller.acting(""))
+
+
+@router.get("/requests/summary")
+async def summarise_requests(_: Reader, daemon: Running) -> RequestSummary:
+    """How many there are: by status, by operation type, and by the storage that holds them."""
+    return await daemon.jobs.requests.summary()
+
+
+@router.get("/requests/peek")
+async def peek_request(
+    _: Reader, daemon: Running, name: Name | None = None, type: Name | None = None
+) -> Request:
+    """The request that `take` would give, left as it is."""
+    return await daemon.jobs.requests.commands.peek(Selection(name=name, type=type))
+
+
+@router.post("/requests/take")
+async def take_request(
+    _: Operating, daemon: Running, wanted: Selection | None = None
+) -> Assignment:
+    """Lease a request, to execute it outside the daemon. 404 if none is ready."""
+    return await daemon.jobs.requests.commands.take(wanted or Selection())
+
+
+@router.get("/requests/{request_id}")
+async def get_request(request_id: RequestId, _: Reader, daemon: Running) -> Request:
+    """One request, with the progress of its files so far."""
+    return await daemon.jobs.requests.commands.get(request_id)
+
+
+@router.put("/requests/{request_id}")
+async def update_request(
+    request_id: RequestId,
+    request: Request,
+    caller: Operating,
+    daemon: Running,
+    lease: UUID | None = None,
+    reason: str = "",
+) -> Request:
+    """Replace a Waiting or Failed request, or give back one that was taken under `lease`."""
+    commands = daemon.jobs.requests.commands
+    return await commands.update(request_id, request, caller.acting(reason), lease)
+
+
+@router.delete("/requests/{request_id}", status_code=204)
+async def delete_request(
+    request_id: RequestId, caller: Operating, daemon: Running, reason: str = ""
+) -> None:
+    """Forget a request, cancelling it first if it has not finished."""
+    await daemon.jobs.requests.commands.delete(request_id, caller.acting(reason))
+
+
+@router.post("/requests/{request_id}/cancel")
+async def cancel_request(
+    request_id: RequestId, caller: Operating, daemon: Running, command: Reasoned | None = None
+) -> Request:
+    """Stop a request for good. What it has done stays done."""
+    operator = caller.acting(command.reason if command else "")
+    return await daemon.jobs.requests.commands.cancel(request_id, operator)
+
+
+@router.post("/requests/{request_id}/retry")
+async def retry_request(
+    request_id: RequestId, caller: Operating, daemon: Running, command: Reasoned | None = None
+) -> Request:
+    """Give a Failed request fresh attempts, or run a Waiting one now."""
+    operator = caller.acting(command.reason if command else "")
+    return await daemon.jobs.requests.commands.retry(request_id, operator)
+
+
+@router.post("/requests/{request_id}/renew")
+async def renew_lease(request_id: RequestId, lease: UUID, _: Operating, daemon: Running) -> Lease:
+    """Keep a request that was taken. 409 means that the work must stop."""
+    return await daemon.jobs.requests.commands.renew(request_id, lease)
+
+
+@router.get("/replicas")
+async def find_replicas(lfn: Lfn, _: Reader, daemon: Running) -> CatalogFile:
+    """A file and its replicas, from the built-in catalog."""
+    entry = await daemon.jobs.requests.replicas(lfn)
+    return CatalogFile(
+        lfn=lfn,
+        size=entry.file.size,
+        checksum_type=entry.file.checksum_type,
+        checksum=entry.file.checksum,
+        guid=entry.file.guid,
+        replicas=[Replica(storage=name, pfn=pfn) for name, pfn in sorted(entry.replicas.items())],
+    )

@@ -1,0 +1,31 @@
+"""Work in other systems that no request wants any more, and that has to be told to stop."""
+
+from dataclasses import dataclass
+
+from pydantic import JsonValue
+
+from gridwarden.handlers.connectors.credentials import Identity
+from gridwarden.handlers.requests.store import Stored
+from gridwarden.handlers.spine.topics import TaskKind
+from gridwarden.handlers.spine.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Abandoned:
+    type: str
+    identity: Identity
+    memory: dict[str, JsonValue]
+
+
+ABANDON = TaskKind("requests.abandon", Abandoned)
+
+
+def abandon(transaction: Transaction, stored: Stored) -> None:
+    """Hand whatever the request's handler remembers to that handler's `abandon`."""
+    if stored.memory is None:
+        return
+    memory, request = stored.memory, stored.request
+    identity = Identity(request.owner or request.owner_dn, request.owner_group)
+    transaction.schedule(ABANDON, Abandoned(stored.lane().type, identity, memory), stored.origin)
+    stored.memory = None
+    transaction.on_rollback(lambda: setattr(stored, "memory", memory))

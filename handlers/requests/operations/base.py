@@ -1,0 +1,22 @@
+"""What the operations on a file's bytes have in common."""
+
+from abc import ABC, abstractmethod
+
+from gridwarden.handlers.requests.execution import Execution
+from gridwarden.handlers.requests.handler import OperationHandler
+from gridwarden.handlers.requests.locked_file import LockedFile, lock_file
+from gridwarden.schema.requests import File
+
+
+class DataOperation(OperationHandler, ABC):
+    """Works on each file under its lock. The locked file knows how to rehearse."""
+
+    @abstractmethod
+    async def run_locked(self, locked: LockedFile, file: File) -> None: ...
+
+    async def run_file(self, execution: Execution, file: File) -> None:
+        async with lock_file(execution, file) as locked:
+            await self.run_locked(locked, file)
+
+    async def rehearse(self, execution: Execution) -> None:
+        await execution.for_each_file(self.run_file)

@@ -1,0 +1,21 @@
+"""Operations that call a DIRAC service as the request's owner."""
+
+from gridwarden.handlers.requests.core.needs import Needs
+from gridwarden.handlers.requests.execution import Execution
+from gridwarden.handlers.requests.handler import OperationHandler
+
+
+class ForwardDISET(OperationHandler):
+    needs = Needs(operation=("Arguments",), no_files=True)
+
+    async def run(self, execution: Execution) -> None:
+        stub = str(execution.operation.arguments)
+        await execution.services.dirac.forward(stub, execution.identity)
+
+
+class SetFileStatus(OperationHandler):
+    needs = Needs(operation=("Arguments",), no_files=True)
+
+    async def run(self, execution: Execution) -> None:
+        change = str(execution.operation.arguments)
+        await execution.services.dirac.set_file_status(change, execution.identity)

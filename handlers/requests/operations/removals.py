@@ -1,0 +1,53 @@
+"""Operations that take a file off a storage."""
+
+from collections.abc import Iterable
+
+from gridwarden.handlers.requests import replicas
+from gridwarden.handlers.requests.core.needs import Needs
+from gridwarden.handlers.requests.holds import HeldError, Use
+from gridwarden.handlers.requests.locked_file import LockedFile
+from gridwarden.handlers.requests.operations.base import DataOperation
+from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
+from gridwarden.schema.requests import File, Operation
+from gridwarden.schema.statuses import Access
+
+
+class _RemovalFromTargets(DataOperation):
+    needs = Needs(operation=("TargetSE",), file=("LFN",))
+
+    def uses(self, operation: Operation) -> Iterable[Use]:
+        return [Use(target, Access.REMOVE) for target in operation.target_se]
+
+
+class RemoveReplica(_RemovalFromTargets):
+    """Bytes that are not registered are left alone: they may be about to be."""
+
+    async def run_locked(self, locked: LockedFile, file: File) -> None:
+        await replicas.remove_replicas(locked, locked.execution.operation.target_se)
+
+
+class PhysicalRemoval(_RemovalFromTargets):
+    async def run_locked(self, locked: LockedFile, file: File) -> None:
+        execution = locked.execution
+        targets = execution.operation.target_se
+        await execution.require(self.uses(execution.operation))
+        present = [target for target in targets if await locked.exists(target)]
+        await replicas.remove_copies(locked, present, unregister=False)
+
+
+class RemoveFile(DataOperation):
+    needs = Needs(file=("LFN",))
+
+    async def run_locked(self, locked: LockedFile, file: File) -> None:
+        execution = locked.execution
+        errors = list(locked.unfinished.errors.values())
+        for storage in locked.places:
+            try:
+                await execution.require([Use(storage, Access.REMOVE)])
+                await locked.remove(storage, (), unregister=True)
+            except (HeldError, PermanentError, TemporaryError) as error:
+                errors.append(error)
+        if errors:
+            raise replicas.most_hopeful(errors)
+        for name in locked.entries:
+            await execution.services.catalogs[name].forget(locked.lfn)

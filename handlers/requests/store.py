@@ -1,0 +1,212 @@
+"""Requests in the database, and the cause and the event that go with each change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple, Self
+
+import orjson
+from asyncpg import Record
+from pydantic import JsonValue
+
+from gridwarden.handlers.requests.core import progress
+from gridwarden.handlers.requests.core.rota import Lane, lane_of
+from gridwarden.handlers.spine.causes import CauseId, CauseKind
+from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.schema.faults import NotFoundError
+from gridwarden.schema.pages import Page
+from gridwarden.schema.request_views import RequestFilter, RequestSummary
+from gridwarden.schema.requests import Request, RequestStatus
+
+sql = Statements(__file__)
+
+EXECUTOR = "requests"
+"""The worker to wake when a request becomes ready."""
+Memory = dict[str, JsonValue]
+
+_CONDITIONS = {
+    "name": "name = {}",
+    "status": "status = {}",
+    "owner": "owner = {}",
+    "group": "owner_group = {}",
+    "job": "job_id = {} AND job_id <> 0",
+    "type": "type = {}",
+    "held_by": "id IN (SELECT request_id FROM request_holds WHERE storage = {})",
+    "since": "updated_at >= {}",
+}
+
+
+@dataclass
+class Stored:
+    """A request with what the database keeps beside it."""
+
+    id: int
+    request: Request
+    origin: CauseId
+    resumed_by: CauseId | None = None
+    memory: Memory | None = None
+    due: datetime | None = None
+    """When it runs next, unless it has finished. None: when a storage's status changes."""
+
+    @classmethod
+    def load(cls, row: Record) -> Self:
+        wire = orjson.loads(row["document"])
+        _apply_progress(wire, row["progress"])
+        wire |= {"Status": row["status"], "Error": row["error"], "LastUpdate": row["updated_at"]}
+        request = Request.model_validate(wire)
+        return cls(row["id"], request, row["origin"], row["resumed_by"], row["memory"], row["due"])
+
+    def lane(self) -> Lane:
+        request = self.request
+        return lane_of(request, request.current or request[-1], sum(map(len, request)))
+
+    def record(self, transaction: Transaction, change: str, *parents: CauseId | None) -> CauseId:
+        """Record `change` with what explains it, and tell the world if the request has ended."""
+        request = self.request
+        cause = record(transaction, self.id, str(request.name), change, *parents)
+        if (status := request.status).is_final:
+            data = {
+                "RequestID": self.id,
+                "RequestName": request.name,
+                "Owner": request.owner,
+                "OwnerGroup": request.owner_group,
+                "SourceComponent": request.source_component,
+                "JobID": request.job_id,
+                "Status": status,
+                "Error": request.error,
+            }
+            transaction.publish("request.finished", str(request.name), data, cause)
+        return cause
+
+
+class _Row(NamedTuple):
+    id: int
+    name: str | None
+    owner: str | None
+    owner_group: str | None
+    job_id: int
+    status: str
+    error: str | None
+    updated_at: datetime
+    stage: str
+    type: str
+    lane: int
+    due: datetime | None
+    memory: Memory | None
+    document: str
+
+
+def record(
+    transaction: Transaction, request_id: int, name: str, change: str, *parents: CauseId | None
+) -> CauseId:
+    summary = f"request {name} {change}"
+    return transaction.record(
+        CauseKind.REQUEST, summary, *parents, subject=name, aspect=str(request_id)
+    )
+
+
+def _apply_progress(wire: dict[str, Any], states: Sequence[dict[str, Any]]) -> None:
+    if not states:
+        return
+    latest = {(state["OperationID"], state.get("FileID")): state for state in states}
+    for operation in wire["Operations"]:
+        for part in (operation, *operation.get("Files", ())):
+            part.update(latest.get((part["OperationID"], part.get("FileID")), ()))
+
+
+def _row(stored: Stored, now: datetime) -> _Row:
+    request = stored.request
+    if request.given_status is RequestStatus.ASSIGNED:
+        request.overwrite(given_status=RequestStatus.WAITING)
+    document = request.model_dump_json(by_alias=True, exclude_none=True)
+    status = request.status
+    if status.is_final:
+        stage, due = "finished", None
+    else:
+        stage, due = "ready" if stored.due and stored.due <= now else "asleep", stored.due
+    return _Row(
+        stored.id,
+        request.name,
+        request.owner or request.owner_dn,
+        request.owner_group,
+        request.job_id,
+        status,
+        request.error,
+        now,
+        stage,
+        *stored.lane(),
+        due,
+        stored.memory,
+        document,
+    )
+
+
+async def insert(
+    transaction: Transaction, submitted: Sequence[tuple[Request, CauseId | None]]
+) -> list[int]:
+    """Store new requests, each with what caused it, and return their identifiers."""
+    if not submitted:
+        return []
+    now, rows = transaction.now, []
+    ids: list[int] = await transaction.connection.fetchval(sql.new_ids, len(submitted))
+    for request_id, (request, cause) in zip(ids, submitted, strict=True):
+        progress.admit(request, request_id, now)
+        stored = Stored(request_id, request, CauseId(0), due=max(now, request.not_before or now))
+        row = _row(stored, now)
+        change = "submitted" if row.status == RequestStatus.WAITING else f"submitted {row.status}"
+        rows.append((*row, stored.record(transaction, change, cause)))
+    await transaction.connection.copy_records_to_table(
+        "requests", records=rows, columns=(*_Row._fields, "origin")
+    )
+    transaction.wake(EXECUTOR)
+    return ids
+
+
+async def update(transaction: Transaction, changed: Sequence[Stored]) -> None:
+    """Write requests whose rows this transaction has locked."""
+    if rows := [_row(stored, transaction.now) for stored in changed]:
+        await transaction.connection.execute(sql.update, *zip(*rows, strict=True))
+        transaction.wake(EXECUTOR)
+
+
+async def fetch(connection: Connection, request_id: int, *, lock: bool = False) -> Record:
+    if lock:
+        # Progress is read by a second statement, which sees all that was saved until the lock.
+        await connection.execute(sql.lock, request_id)
+    if row := await connection.fetchrow(sql.get, request_id):
+        return row
+    raise NotFoundError(f"there is no request {request_id}")
+
+
+async def page(
+    connection: Connection, wanted: RequestFilter, limit: int, after: int | None, newest: bool
+) -> Page[Request]:
+    given = {key: value for key, value in wanted if value is not None}
+    clauses = [_CONDITIONS[key].format(f"${place}") for place, key in enumerate(given, start=1)]
+    conditions = " AND ".join(clauses) or "true"
+    total = await connection.fetchval(sql.count.format(conditions=conditions), *given.values())
+    values = list(given.values())
+    if after is not None:
+        values.append(after)
+        conditions += f" AND id {'<' if newest else '>'} ${len(values)}"
+    statement = sql.page.format(
+        conditions=conditions, direction="DESC" if newest else "ASC", limit=f"${len(values) + 1}"
+    )
+    rows = await connection.fetch(statement, *values, limit + 1)
+    return Page[Request](
+        items=[Stored.load(row).request for row in rows[:limit]],
+        total=total,
+        next=str(rows[limit - 1]["id"]) if len(rows) > limit else None,
+    )
+
+
+async def summary(connection: Connection) -> RequestSummary:
+    requests = dict.fromkeys(RequestStatus, 0)
+    types: dict[str, dict[RequestStatus, int]] = {}
+    for status, kind, count in await connection.fetch(sql.count_by_type):
+        requests[status] += count
+        types.setdefault(kind, {})[status] = count
+    held = {row["storage"]: row["count"] for row in await connection.fetch(sql.count_held)}
+    return RequestSummary(requests=requests, types=types, held=held)

@@ -1,0 +1,68 @@
+"""What the API takes and gives about requests, besides the requests themselves."""
+
+from uuid import UUID
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.names import Name
+from gridwarden.schema.requests import Request, RequestStatus
+from gridwarden.schema.times import Instant
+from gridwarden.schema.wire import Count
+
+
+class RequestFilter(ClosedModel):
+    name: Name | None = None
+    status: RequestStatus | None = None
+    owner: Name | None = None
+    group: Name | None = None
+    job: Count | None = None
+    type: Name | None = None
+    """Of the current operation; in a request that is Done, of the last."""
+    held_by: Name | None = None
+    """A storage whose status holds the request."""
+    since: Instant | None = None
+    """The earliest `LastUpdate`."""
+
+
+class RequestSummary(BaseModel):
+    requests: dict[RequestStatus, int]
+    types: dict[str, dict[RequestStatus, int]]
+    """The same by the type of the current operation, or else of the last."""
+    held: dict[str, int]
+    """How many requests each storage's status holds."""
+
+
+class Selection(ClosedModel):
+    """Which Waiting request is meant. Of several, the one that has been due for longest."""
+
+    model_config = ConfigDict(populate_by_name=True)
+
+    request_id: Count | None = Field(default=None, alias="RequestID")
+    name: Name | None = Field(default=None, alias="RequestName")
+    type: Name | None = Field(default=None, alias="Type")
+
+
+class Lease(BaseModel):
+    lease: UUID
+    """To be shown when renewing the lease and when giving the request back."""
+    seconds: float
+    """How long it lasts from now, unless it is renewed."""
+
+
+class Assignment(Lease):
+    request: Request
+
+
+class Replica(BaseModel):
+    storage: str = Field(serialization_alias="SE")
+    pfn: str | None = Field(serialization_alias="PFN")
+
+
+class CatalogFile(BaseModel):
+    lfn: str = Field(serialization_alias="LFN")
+    size: int | None = Field(serialization_alias="Size")
+    checksum_type: str | None = Field(serialization_alias="ChecksumType")
+    checksum: str | None = Field(serialization_alias="Checksum")
+    guid: str | None = Field(serialization_alias="GUID")
+    replicas: list[Replica] = Field(serialization_alias="Replicas")
