@@ -74,13 +74,16 @@ async def test_adler32_keeps_its_leading_zero(storage):
     assert (await storage.fingerprint(LFN)).checksum.value == "024d0127"
 
 
-@pytest.mark.parametrize("name", ["é€.root", "a+b&c=d#e;f", "%2e%2e%2Fup", "a b?c"])
+@pytest.mark.parametrize("name", ["é€.root", "a+b&c=d", "%2e%2e%2Fup", "a b", "a?b", "a#b;c"])
 async def test_a_name_stays_a_name(local, storage, area, name):
     lfn = f"/vo/{name}"
     await put(local, lfn, b"abc")
-    if storage.settings.protocol == "xrootd" and "?" in name:
+    # XRootD's protocol reserves some letters, and both WebDAV servers garble some in a rename.
+    impossible = {"root": " ?", "dav": "?#;", "davs": "é% ?#;"}
+    if set(name) & set(impossible.get(URL(storage.settings.url).scheme, "")):
         with pytest.raises(errors.BadPathError, match="cannot hold"):
             await copy(local, storage, lfn)
+        assert held_by(area) == []
         return
     await copy(local, storage, lfn)
     assert await get(storage, lfn) == b"abc"

@@ -2,7 +2,6 @@
 
 import json
 import re
-from base64 import b64encode
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
@@ -65,6 +64,4 @@ def _tagged(value: object) -> dict[str, str]:
         return {"__dCls": "dt", "obj": value.isoformat(" ", "seconds")}
     if isinstance(value, date):
         return {"__dCls": "date", "obj": value.isoformat()}
-    if isinstance(value, bytes):
-        return {"__dCls": "b64", "obj": b64encode(value).decode()}
     raise TypeError(f"its protocol has no {type(value).__name__}")

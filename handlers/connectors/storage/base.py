@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import string
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -31,6 +32,8 @@ from gridwarden.schema.config.credentials import CredentialSettings
 from gridwarden.schema.config.storage import StorageSettings
 
 CHUNK_BYTES = 2**20
+PLAIN_LETTERS = string.ascii_letters + string.digits + "/-._~+&=,@:()!"
+"""What a URL's path holds without escapes."""
 _THREAD_GRACE_SECONDS = 2
 
 Chunks = AsyncGenerator[bytes, None]
@@ -87,11 +90,11 @@ class Storage(ABC):
 
     def url(self, lfn: str) -> str:
         """Where the replica lies: its PFN."""
-        return self.settings.url + quote(self.checked(lfn))
+        return self.settings.url + quote(self.checked(lfn), PLAIN_LETTERS)
 
     def fts_url(self, lfn: str) -> str:
         base = self.settings.fts_url
-        return base + quote(self.checked(lfn)) if base else self.url(lfn)
+        return base + quote(self.checked(lfn), PLAIN_LETTERS) if base else self.url(lfn)
 
     def checked(self, lfn: str) -> str:
         """Only one spelling of a path is allowed, or two LFNs could name one file."""

@@ -8,7 +8,11 @@ from gridwarden.handlers.connectors.storage.checksums import ADLER32, Digest
 from gridwarden.handlers.connectors.storage.errors import BadTransferError, MissingFileError
 from gridwarden.handlers.connectors.storage.transfer import STAGING_PREFIX, staging
 
-_SAMPLE = b"gridwarden probe\n"
+SAMPLE = b"gridwarden probe\n"
+
+
+async def sample() -> Chunks:
+    yield SAMPLE
 
 
 async def probe_reading(storage: Storage) -> None:
@@ -19,15 +23,11 @@ async def probe_reading(storage: Storage) -> None:
 
 async def probe_writing(storage: Storage) -> None:
     """A small file can be written, read back and removed."""
-
-    async def sample() -> Chunks:
-        yield _SAMPLE
-
     sent = Digest(ADLER32)
-    sent.update(_SAMPLE)
+    sent.update(SAMPLE)
     async with staging(storage, f"/{uuid4().hex}") as folder:
         lfn = f"{folder}/probe"
-        await storage.write(lfn, sample, len(_SAMPLE))
+        await storage.write(lfn, sample, len(SAMPLE))
         try:
             if await storage.measure(lfn) != sent.fingerprint():
                 raise BadTransferError(storage.name, "a test file came back changed")

@@ -152,6 +152,8 @@ class _Transfer:
             written = await self._stream(temporary, size, checksum, _go_ahead)
         await self.before_publish()
         await self.target.rename(temporary, self.lfn, replace=replace)
+        # Some servers report success for a rename that went elsewhere.
+        await self.target.size(self.lfn)
         return written
 
     async def _last_look(self, replace: bool) -> None:

@@ -6,20 +6,24 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import aclosing, asynccontextmanager, suppress
 from fnmatch import fnmatch
 from http.client import responses
+from uuid import uuid4
 
-from aiohttp import ClientResponse
+from aiohttp import ClientResponse, ClientResponseError
 from yarl import URL
 
 from gridwarden.handlers.connectors.credentials import Credential
 from gridwarden.handlers.connectors.storage import errors
 from gridwarden.handlers.connectors.storage.base import (
     CHUNK_BYTES,
+    PLAIN_LETTERS,
     Chunks,
     Content,
     Occupancy,
     Storage,
 )
 from gridwarden.handlers.connectors.storage.checksums import Checksum
+from gridwarden.handlers.connectors.storage.probes import SAMPLE, sample
+from gridwarden.handlers.connectors.storage.transfer import staging
 from gridwarden.handlers.connectors.storage.webdav_answers import (
     DIGEST_NAMES,
     Properties,
@@ -73,6 +77,23 @@ class WebDavStorage(Storage):
             raise errors.UnavailableError(self.name, f"its copy from {source.name} ended: {words}")
         return True
 
+    async def rename(self, lfn: str, new_lfn: str, *, replace: bool = False) -> None:
+        if escaped := sorted({letter for letter in new_lfn if letter not in PLAIN_LETTERS}):
+            await self._rehearse_rename(posixpath.dirname(lfn), "".join(escaped))
+        await super().rename(lfn, new_lfn, replace=replace)
+
+    async def _rehearse_rename(self, parent: str, letters: str) -> None:
+        """Servers decode `Destination` twice, or not at all, and so move a file to another name."""
+        async with staging(self, posixpath.join(parent, uuid4().hex)) as folder:
+            await self.write(f"{folder}/a", sample, len(SAMPLE))
+            await super().rename(f"{folder}/a", f"{folder}/b{letters}b")
+            try:
+                await self.size(f"{folder}/b{letters}b")
+            except errors.MissingFileError:
+                raise errors.BadPathError(
+                    self.name, f"on this server a name cannot hold {letters!r}"
+                ) from None
+
     async def _size(self, lfn: str) -> int:
         if found := await self._properties(lfn, "resourcetype", "getcontentlength"):
             if found.is_folder:
@@ -125,6 +146,10 @@ class WebDavStorage(Storage):
                 self._request("PUT", lfn, {"Content-Length": str(size)}, body) as answer,
             ):
                 self._expect(answer, lfn, *_STORED)
+        except ClientResponseError:
+            # XRootD 5.5 says "Connection: Close" with 100 Continue, and so its verdict is refused.
+            if await self._size(lfn) != size:
+                raise
         finally:
             for chunks in bodies:
                 # One that is still running is being cancelled by aiohttp.

@@ -33,12 +33,14 @@ def _parse(body: bytes) -> Element:
         raise ValueError(f"invalid XML: {error}") from None
 
 
-def read_file_names(listing: bytes) -> list[str]:
-    return [
-        unquote(entry.findtext("{DAV:}href", "").strip()).rpartition("/")[2]
+def read_file_names(listing: bytes) -> set[str]:
+    """Servers differ on whether they escape a name, so both readings are given."""
+    names = {
+        entry.findtext("{DAV:}href", "").strip().rpartition("/")[2]
         for entry in _parse(listing).iterfind("{DAV:}response")
         if entry.find(".//{DAV:}collection") is None
-    ]
+    }
+    return {name for name in (*names, *map(unquote, names)) if "/" not in name} - {"", ".", ".."}
 
 
 def read_properties(body: bytes) -> Properties:

@@ -4,13 +4,15 @@ import os
 import posixpath
 from collections.abc import Callable
 from contextlib import aclosing, suppress
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from io import FileIO
 from math import ceil
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import parse_qs, quote, urlsplit
 
-from XRootD import client
+import XRootD.client
 from XRootD.client.flags import AccessMode, MkDirFlags, OpenFlags, QueryCode, StatInfoFlags
 
 from gridwarden.handlers.connectors.credentials import file_version
@@ -43,6 +45,7 @@ _ERRORS: dict[int, type[errors.StorageError]] = {
 _FILE_MODE = AccessMode.UR | AccessMode.UW | AccessMode.GR | AccessMode.OR
 _FOLDER_MODE = _FILE_MODE | AccessMode.UX | AccessMode.GX | AccessMode.OX
 
+client: Any = XRootD.client  # It has no type annotations.
 # The client would try a dead server for ten minutes. Retrying is the request's business.
 # The XRD_* environment variables override these.
 client.EnvPutInt("ConnectionWindow", 15)
@@ -139,6 +142,8 @@ class XRootDStorage(Storage):
         return None
 
     def _translate(self, error: Exception, lfn: str) -> errors.StorageError | None:
+        if isinstance(error, OSError):
+            return errors.UnauthenticatedError(self.name, f"cannot prepare a credential: {error}")
         if not isinstance(error, _CallError):
             return None
         kind: type[errors.StorageError] = errors.UnavailableError
@@ -175,13 +180,27 @@ class XRootDStorage(Storage):
         """The client keeps one login for each user name, so each credential gets its own name."""
         parts, credential, user = urlsplit(self.settings.url), self.credential(), ""
         if credential.proxy_file:
-            user = f"{file_version(credential.proxy_file) % 16**8:08x}@"
-            options = (*options, f"xrd.gsiusrpxy={credential.proxy_file}", "xrd.wantprot=gsi")
+            link = _proxy_link(credential.proxy_file)
+            user = f"{link.name[-8:]}@"
+            options = (*options, f"xrd.gsiusrpxy={link}", "xrd.wantprot=gsi")
         elif credential.token:
             user = f"{hash(credential.token) % 16**8:08x}@"
             path = f"/proc/self/fd/{_token_file(credential.token).fileno()}"
             options = (*options, f"xrd.ztn={path}", "xrd.wantprot=ztn")
         return f"{parts.scheme}://{user}{parts.netloc}/{self._target(lfn, *options)}"
+
+
+@cache
+def _links_folder() -> TemporaryDirectory[str]:
+    return TemporaryDirectory(prefix="gridwarden-proxies-")
+
+
+def _proxy_link(proxy_file: Path) -> Path:
+    """The client remembers a proxy by its path, so a renewed one needs a new path."""
+    link = Path(_links_folder().name, f"{file_version(proxy_file) % 16**16:016x}")
+    if not link.is_symlink():
+        link.symlink_to(proxy_file)
+    return link
 
 
 @lru_cache(maxsize=256)
