@@ -85,12 +85,15 @@ def _serves(settings: CredentialSettings, identity: Identity) -> bool:
     )
 
 
-def tls_context(ca: Path | None, proxy_file: Path | None = None) -> ssl.SSLContext:
+def tls_context(
+    ca: Path | None, proxy_file: Path | None = None, key_file: Path | None = None
+) -> ssl.SSLContext:
     """The same context until a file changes, so that connections are reused until then."""
+    paths = (ca, proxy_file, key_file)
     try:
-        return _load_context(ca, proxy_file, file_version(ca), file_version(proxy_file))
+        return _load_context(*paths, *map(file_version, paths))
     except OSError as error:
-        files = " and ".join(str(path) for path in (ca, proxy_file) if path)
+        files = " and ".join(str(path) for path in paths if path)
         raise CredentialError(f"cannot load the certificates of {files}: {error}") from None
 
 
@@ -103,7 +106,9 @@ def file_version(path: Path | None) -> int:
 
 
 @lru_cache(maxsize=256)
-def _load_context(ca: Path | None, proxy_file: Path | None, *_versions: int) -> ssl.SSLContext:
+def _load_context(
+    ca: Path | None, proxy_file: Path | None, key_file: Path | None, *_versions: int
+) -> ssl.SSLContext:
     if ca is None:
         context = ssl.create_default_context()
         if grid_authorities := os.environ.get("X509_CERT_DIR"):
@@ -114,5 +119,5 @@ def _load_context(ca: Path | None, proxy_file: Path | None, *_versions: int) -> 
         context = ssl.create_default_context(cafile=ca)
     if proxy_file:
         # With no password at all, OpenSSL would prompt for that of an encrypted key.
-        context.load_cert_chain(proxy_file, password="")
+        context.load_cert_chain(proxy_file, key_file, password="")
     return context
