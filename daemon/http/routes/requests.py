@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 from uuid import UUID
 
-from fastapi import APIRouter, Depends, Path, Query
+from fastapi import APIRouter, Body, Depends, Path, Query
 
 from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
 from gridwarden.schema.commands import Reasoned
@@ -25,6 +25,8 @@ from gridwarden.schema.wire import Count, Lfn
 router = APIRouter(prefix="/api/v1", tags=["requests"])
 
 RequestId = Annotated[int, Path(ge=0, lt=2**63)]
+# Left to itself, FastAPI takes a sequence for uploaded files.
+Submitted = Annotated[Request, Body()]
 
 
 async def _filter(
@@ -63,7 +65,7 @@ async def list_requests(
 
 
 @router.post("/requests", status_code=201)
-async def create_request(request: Request, caller: Operating, daemon: Running) -> Request:
+async def create_request(request: Submitted, caller: Operating, daemon: Running) -> Request:
     """Submit one request and get it back as stored. Unlike a message, a bad one is not kept."""
     return await daemon.jobs.requests.commands.create(request, caller.acting(""))
 
@@ -99,7 +101,7 @@ async def get_request(request_id: RequestId, _: Reader, daemon: Running) -> Requ
 @router.put("/requests/{request_id}")
 async def update_request(
     request_id: RequestId,
-    request: Request,
+    request: Submitted,
     caller: Operating,
     daemon: Running,
     lease: UUID | None = None,
