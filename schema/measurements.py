@@ -200,3 +200,13 @@ def read_measurement(key: str, value: Any) -> tuple[str, Any]:
     if kind == FREE_DISK_SPACE and key in DIRAC_TYPES:
         checked.setdefault("Unit", DIRAC_TYPES[key][1]["unit"])
     return kind, checked
+
+
+def field_of(value: Any, path: str) -> Any:
+    """What lies at a dotted path, or None. A key may itself hold dots."""
+    if not path:
+        return value
+    if isinstance(value, dict) and path in value:
+        return value[path]
+    step, _, rest = path.partition(".")
+    return field_of(value[step], rest) if isinstance(value, dict) and step in value else None

@@ -7,16 +7,16 @@ from math import ceil, floor
 
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.statements import Statements
-from gridwarden.handlers.status.core.matching import Conditions, posix_pattern
+from gridwarden.handlers.status.core.matching import Conditions
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.rulebook import Rulebook
+from gridwarden.handlers.status.store import IN_SCOPE, scope_filter
 from gridwarden.schema.config.status import CapSettings
 
 sql = Statements(__file__)
 
 _BANNED, _SIZE, _IS_WITHHOLDING = (
-    statement.format(in_group=sql.in_group)
-    for statement in (sql.banned, sql.size, sql.is_withholding)
+    statement.format(in_scope=IN_SCOPE) for statement in (sql.banned, sql.size, sql.is_withholding)
 )
 # 0.29 * 100 is a little less than 29.
 _ROUNDING = 1e-9
@@ -40,10 +40,6 @@ class Group:
     @property
     def title(self) -> str:
         return f"{self.cap} at {self.site}" if self.site else self.cap
-
-
-def _group_filter(settings: CapSettings, site: str | None) -> list[str | None]:
-    return [*(None if p is None else posix_pattern(p) for _, p in settings.match), site]
 
 
 class BanLedger:
@@ -77,7 +73,7 @@ class BanLedger:
             if self._must_lock:
                 await self._connection.execute(sql.lock)
                 self._must_lock = False
-            where = _group_filter(settings, site)
+            where = scope_filter(settings.match, site)
             banned = {name for (name,) in await self._connection.fetch(_BANNED, *where)}
             announced = await self._connection.fetchval(_IS_WITHHOLDING, *where, cap)
             self._groups[cap, site] = Group(cap, settings, site, banned, announced)
@@ -93,7 +89,7 @@ class BanLedger:
             return True
         needed = ceil(wanted / share)
         if group.stored_size < needed and not group.counted:
-            where, enough = _group_filter(group.settings, group.site), min(2 * needed, 2**62)
+            where, enough = scope_filter(group.settings.match, group.site), min(2 * needed, 2**62)
             group.stored_size = await self._connection.fetchval(_SIZE, *where, enough)
             group.counted = group.stored_size < enough
         size = group.stored_size

@@ -114,9 +114,13 @@ class Desk(Shelf):
             return
         self._introduce(row, trigger)
         if newly_withheld:
-            journal.ban_withheld(row, newly_withheld, *journal.grounds(row, decision, trigger, news))
+            journal.ban_withheld(
+                row, newly_withheld, *journal.grounds(row, decision, trigger, news)
+            )
         elif news or (withdrawn and decision.proposed not in (Status.ACTIVE, Status.UNKNOWN)):
-            journal.explain(row, f"stays {previous}", *journal.grounds(row, decision, trigger, True))
+            journal.explain(
+                row, f"stays {previous}", *journal.grounds(row, decision, trigger, True)
+            )
 
     def _introduce(self, row: Row, trigger: Trigger) -> None:
         if row.cause is None:
@@ -137,7 +141,7 @@ class Desk(Shelf):
         self._made_room = bool(self.rulebook.cap_index)
 
     def touch_site(self, row: Row) -> None:
-        if row.site and self.rulebook.propagates and row.element == Family.RESOURCE:
+        if row.site and self.rulebook.propagates and row.speaks_for_site:
             self._sites_touched[row.site] = row.cause
 
     def schedule(self, row: Row, until: float | None = None) -> None:
@@ -162,10 +166,10 @@ class Desk(Shelf):
         if row.gated:
             self.make_room()
 
-    def release(self, row: Row, change: str, parent: CauseId | None) -> Trigger:
+    def release(self, row: Row, parent: CauseId | None) -> Trigger:
         """Return the row to the policies."""
         release_token(row)
-        return known(self.journal.note(row, row.status, change, parent))
+        return known(self.journal.note(row, row.status, "back under the policies", parent))
 
     def _mind_token(self, row: Row, trigger: Trigger) -> Trigger:
         if row.token_expiration and row.token_expiration <= self.now:
@@ -173,7 +177,7 @@ class Desk(Shelf):
             self.journal.token_notice(row, TOKEN_EXPIRED, "expired")
             expiry = f"{row.token_owner}'s token on {row.title} expired"
             timer = self.transaction.record(CauseKind.TIMER, expiry)
-            return self.release(row, "back under the policies", timer)
+            return self.release(row, timer)
         if (warn_at := row.memory.get("warn_at")) and warn_at <= self.seconds:
             del row.memory["warn_at"]
             self.journal.token_notice(row, TOKEN_EXPIRING, "expires")

@@ -31,5 +31,6 @@ CONSULTATION = TaskKind("status-own-policies", RowAddress)
 # Policies that hung last time wait in a lane of their own, where they delay only each other.
 SLOW_CONSULTATION = TaskKind("status-slow-policies", RowAddress)
 FETCH = TaskKind("status-fetch", Fetch)
+POLL = TaskKind("status-poll", Fetch)
 
 TIMED_OUT = "did not answer within"

@@ -90,7 +90,9 @@ async def follow_transfers(desk: Desk, tasks: Sequence[Task[TransferOutcomes]]) 
                     row, new.succeeded, new.failed, new.last_error, desk.seconds, windows
                 )
                 row.measure(TRANSFER_OUTCOMES, counts, desk.seconds)
-                summary = f"at {row.title}, {new.failed} transfers failed and {new.succeeded} worked"
+                summary = (
+                    f"at {row.title}, {new.failed} transfers failed and {new.succeeded} worked"
+                )
                 trigger = lazily(desk.transaction, CauseKind.SOURCE, summary, task.cause)
                 triggers |= dict.fromkeys([row, *desk.overriding(row)], trigger)
     for row, trigger in triggers.items():

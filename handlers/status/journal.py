@@ -38,7 +38,9 @@ def known(cause: int | None) -> Trigger:
     return lambda: cast(CauseId | None, cause)
 
 
-def lazily(transaction: Transaction, kind: CauseKind, summary: str, *parents: int | None) -> Trigger:
+def lazily(
+    transaction: Transaction, kind: CauseKind, summary: str, *parents: int | None
+) -> Trigger:
     return cache(lambda: transaction.record(kind, summary, *_ids(parents)))
 
 

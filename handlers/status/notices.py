@@ -79,7 +79,9 @@ class DigestWorker(Worker):
         return await transact(self._spine.transaction, self._gather)
 
     async def _gather(self, transaction: Transaction) -> bool:
-        rows = await transaction.connection.fetch(sql.take_digests, transaction.now, _LONGEST_DIGEST)
+        rows = await transaction.connection.fetch(
+            sql.take_digests, transaction.now, _LONGEST_DIGEST
+        )
         for (action, _), digest in groupby(rows, itemgetter("action", "site")):
             entries = list(digest)
             notices = [_NOTICE.validate_json(entry["notice"]) for entry in entries]

@@ -33,7 +33,7 @@ class Shelf:
         self.states: dict[str, Witness] = {}
         self.unsaved: list[Row] = []
         """The rows of elements that the database does not have yet."""
-        self._members: Mapping[str, Mapping[str, Witness]] = {}
+        self.members: Mapping[str, Mapping[str, Witness]] = {}
         self._deduced_states = deduced_states
         self._lock = lock
 
@@ -50,7 +50,7 @@ class Shelf:
 
     async def read_members(self, sites: Collection[str]) -> None:
         if sites and self.rulebook.propagates:
-            self._members = await store.members(self.connection, list(sites))
+            self.members = await store.members(self.connection, list(sites))
 
     def __iter__(self) -> Iterator[Row]:
         return (row for rows in self.elements.values() for row in rows)
@@ -80,5 +80,5 @@ class Shelf:
             shared = general.measurements.items() if general else ()
             own = {key: entry for key, entry in measurements.items() if entry["value"] is not None}
             measurements = {key: entry for key, entry in shared if key != PROBE} | own
-        members = self._members.get(row.name) if row.element == Family.SITE else None
+        members = self.members.get(row.name) if row.element == Family.SITE else None
         return Facts(self.seconds, measurements, self.states.get(row.name), members)

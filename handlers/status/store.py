@@ -11,17 +11,25 @@ from asyncpg import Record
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.errors import ContentionError
 from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.status.core.matching import posix_pattern
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.verdicts import Witness
+from gridwarden.schema.matching import Scope
 from gridwarden.schema.statuses import Status
 
 sql = Statements(__file__)
 
+IN_SCOPE = sql.in_scope
 _INSERT = f"{sql.insert} {sql.or_skip}"
 _UPDATE = f"{sql.insert} {sql.or_update}"
 _STATUSES = {status.value: status for status in Status}
 _plain_columns = attrgetter(*[field.name for field in fields(Row)][:-3])
 key_of = attrgetter("name", "element", "status_type", "vo")
+
+
+def scope_filter(scope: Scope, site: str | None = None) -> list[str | None]:
+    """The arguments of `IN_SCOPE`. An empty `site` stands for the elements without one."""
+    return [*(None if value is None else posix_pattern(value) for _, value in scope), site]
 
 
 def row_from(record: Record) -> Row:

@@ -38,7 +38,7 @@ WHERE (elements.name, elements.element, elements.status_type, elements.vo)
     = (gone.name, gone.element, gone.status_type, gone.vo)
 
 -- name: members
--- One member of each site in each status. As in DIRAC, a transfer service is no member.
+-- One member of each site in each status, chosen as by `Row.speaks_for_site`.
 SELECT site, status, member.name, member.cause
 FROM unnest($1::text[]) AS sites (site), unnest($2::text[]) AS statuses (status), LATERAL (
     SELECT name, cause FROM elements
@@ -52,3 +52,11 @@ SELECT DISTINCT name FROM elements WHERE name > $1 ORDER BY name LIMIT $2
 
 -- name: configured_names
 SELECT DISTINCT name FROM elements WHERE configured
+
+-- name: in_scope
+-- A fragment for other statements. $1 to $7 come from `scope_filter`.
+FROM elements
+WHERE ($1::text IS NULL OR element ~ $1) AND ($2::text IS NULL OR element_type ~ $2)
+    AND ($3::text IS NULL OR name ~ $3) AND ($4::text IS NULL OR status_type ~ $4)
+    AND ($5::text IS NULL OR vo ~ $5) AND ($6::text IS NULL OR coalesce(site, '') ~ $6)
+    AND ($7::text IS NULL OR site = $7 OR (site IS NULL AND $7 = ''))

@@ -3,7 +3,7 @@
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, JsonValue, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.faults import InputError
@@ -12,7 +12,6 @@ from gridwarden.schema.measurements import DIRAC_TYPES, Amount, Unit
 from gridwarden.schema.names import Name
 from gridwarden.schema.statuses import Status
 from gridwarden.schema.times import Duration
-from pydantic import JsonValue, TypeAdapter
 
 Period = Annotated[Duration, Field(ge=timedelta(seconds=1))]
 Fraction = Annotated[Amount, Field(le=1)]

@@ -44,7 +44,7 @@ def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
                         verdict.until = earliest(verdict.until, begins)
         if current:
             verdict.status, worst, lot = max(current, key=_gravity)
-            verdict.reason, verdict.evidence = _describe(worst), lot["cause"]
+            verdict.reason, verdict.evidence = _describe(worst), worst.get("Cause", lot["cause"])
         return verdict
 
     return judge

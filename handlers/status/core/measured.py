@@ -15,7 +15,7 @@ from gridwarden.schema.config.policies import (
     ThresholdArgs,
     TicketArgs,
 )
-from gridwarden.schema.measurements import JOB_RATIOS, UNIT_BYTES
+from gridwarden.schema.measurements import JOB_RATIOS, UNIT_BYTES, field_of
 from gridwarden.schema.statuses import Status
 from gridwarden.schema.times import format_duration
 
@@ -117,16 +117,6 @@ def availability(args: AvailabilityArgs) -> Grade:
         return Verdict(status, f"The computing element reports {report['Status']!r}{detail}")
 
     return grade
-
-
-def field_of(value: Any, path: str) -> Any:
-    """What lies at a dotted path, or None. A key may itself hold dots."""
-    if not path:
-        return value
-    if isinstance(value, dict) and path in value:
-        return value[path]
-    step, _, rest = path.partition(".")
-    return field_of(value[step], rest) if isinstance(value, dict) and step in value else None
 
 
 def is_number(value: object) -> bool:

@@ -57,7 +57,8 @@ def rows_meant(
         )
     by_type = {row.status_type: row for row in siblings if row.vo == message.vo}
     return [
-        by_type.get(status_type) or _new_row(rulebook, message, siblings, element_type, status_type, now)
+        by_type.get(status_type)
+        or _new_row(rulebook, message, siblings, element_type, status_type, now)
         for status_type in rulebook.status_types(element_type, message.status_type)
     ]
 
@@ -70,6 +71,10 @@ def _new_row(
     status_type: str,
     now: datetime,
 ) -> Row:
+    general = next((r for r in siblings if (r.vo, r.status_type) == (ALL, status_type)), None)
+    if general and not (message.status or message.token_owner):
+        # A VO's first measurement must not open what an operator has closed to everybody.
+        return general.for_vo(message.vo)
     status = message.status or Status.UNKNOWN
     row = Row(
         name=message.name,
@@ -89,18 +94,7 @@ def _new_row(
         end = message.token_expiration or now + tokens.duration
         expiration = None if end.year == _NEVER_YEAR else end
         take_token(row, str(message.token_owner), expiration, now, tokens.warning)
-    elif message.status is None:
-        _start_like_general_row(row, siblings)
     return row
-
-
-def _start_like_general_row(row: Row, siblings: Sequence[Row]) -> None:
-    """A VO's first measurement must not open what is closed to everybody."""
-    for general in siblings:
-        if general.vo == ALL and general.status_type == row.status_type:
-            row.status, row.reason, row.gated = general.status, general.reason, general.gated
-            row.date_effective = general.date_effective
-            row.token_owner, row.token_expiration = general.token_owner, general.token_expiration
 
 
 def store_measurement(

@@ -135,7 +135,9 @@ def _probe(settings: PolicySettings, storages: Container[str]) -> Judge:
     def grade(probe: Any) -> Verdict:
         if probe["Passed"]:
             return Verdict(Status.ACTIVE, "The probe passed")
-        return Verdict(Status.BANNED, f"The probe failed: {probe.get('Error') or 'no reason given'}")
+        return Verdict(
+            Status.BANNED, f"The probe failed: {probe.get('Error') or 'no reason given'}"
+        )
 
     last_probe = measured.measured(PROBE, settings.max_age, grade)
 

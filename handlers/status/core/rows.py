@@ -1,6 +1,6 @@
 """A status row in memory."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, TypedDict
 
@@ -77,6 +77,11 @@ class Row:
         return self.element_type == STORAGE_ELEMENT and self.element == Family.RESOURCE
 
     @property
+    def speaks_for_site(self) -> bool:
+        """Whether Propagation counts it. As in DIRAC, a transfer service is no member."""
+        return self.element == Family.RESOURCE and self.element_type != "FTS" and self.vo == "all"
+
+    @property
     def aspect(self) -> str:
         """Tells the row from the others of its element."""
         return self.status_type if self.vo == "all" else f"{self.status_type} for {self.vo}"
@@ -85,6 +90,14 @@ class Row:
     def title(self) -> str:
         aspect = self.aspect.removeprefix("all ")
         return self.name if aspect == "all" else f"{self.name} {aspect}"
+
+    def for_vo(self, vo: str) -> "Row":
+        """A new row for one VO, which starts as this one stands."""
+        memory = Memory(warn_at=self.memory["warn_at"]) if "warn_at" in self.memory else Memory()
+        row = replace(self, vo=vo, measurements={}, memory=memory, stored=False, cause=None)
+        row.configured = row.has_downtimes = False
+        row.withheld_by = None
+        return row
 
     def measure(self, key: str, value: Any, time: float, cause: int | None = None) -> None:
         if key not in self.measurements and len(self.measurements) >= _MOST_MEASUREMENTS:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from gridwarden.handlers.status.core.matching import Conditions, Test, any_of
-from gridwarden.handlers.status.core.measured import field_of, is_number
+from gridwarden.handlers.status.core.measured import is_number
 from gridwarden.handlers.status.core.policies import GRAPH, Policy, build_policy
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.schema.config.actions import LOG_ACTIONS
@@ -16,6 +16,7 @@ from gridwarden.schema.matching import Scope
 from gridwarden.schema.measurements import (
     PROPAGATION,
     TRANSFER_OUTCOMES,
+    field_of,
     misspelt_kind,
     read_measurement,
 )
@@ -71,7 +72,9 @@ class Rulebook:
             if policy.active
         ]
         actions = {name: action for name, action in settings.actions.items() if action.active}
-        self.notifiers = {n: action for n, action in actions.items() if action.type not in LOG_ACTIONS}
+        self.notifiers = {
+            n: action for n, action in actions.items() if action.type not in LOG_ACTIONS
+        }
         self.sources = {name: source for name, source in settings.sources.items() if source.active}
 
         self.action_index = Index(

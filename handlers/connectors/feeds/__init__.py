@@ -1,0 +1,1 @@
+"""Outside systems that measurements are read from."""

@@ -1,0 +1,198 @@
+"""What operators do to elements. Each command runs at a desk, under the rows' locks."""
+
+import secrets
+from collections.abc import Sequence
+from datetime import datetime
+
+from gridwarden.handlers.spine.causes import CauseId, Operator
+from gridwarden.handlers.status import caps
+from gridwarden.handlers.status.core.decision import Decision, select_actions
+from gridwarden.handlers.status.core.rows import BY_HAND, Row
+from gridwarden.handlers.status.core.tokens import take_token
+from gridwarden.handlers.status.desk import Desk
+from gridwarden.handlers.status.journal import known
+from gridwarden.handlers.status.queries import downtime_holders
+from gridwarden.handlers.status.shelf import Shelf
+from gridwarden.schema.elements import ALL, AUTOMATIC
+from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
+from gridwarden.schema.measurements import DOWNTIME, PROBE, Downtime
+from gridwarden.schema.status_commands import (
+    AddDowntime,
+    ApproveBans,
+    Ending,
+    RemoveDowntime,
+    Selection,
+    SetStatus,
+    TakeToken,
+)
+from gridwarden.schema.times import format_instant
+
+_MOST_NAMES_SHOWN = 5
+
+
+async def select(shelf: Shelf, selection: Selection, *, create: bool = False) -> list[Row]:
+    """The rows meant. With `create`, a VO that has no row of its own gets one."""
+    await shelf.open(selection.name)
+    selected = []
+    for name in dict.fromkeys(selection.name):
+        rows = [row for row in shelf.elements[name] if selection.element in (None, row.element)]
+        if not rows:
+            raise NotFoundError(f"no element is named {name!r}")
+        if selection.status_type:
+            rows = _of_status_types(rows, selection.status_type)
+        if selection.vo:
+            own = [row for row in rows if row.vo == selection.vo]
+            covered = {(row.element, row.status_type) for row in own}
+            for row in rows if create else ():
+                if row.vo == ALL and (row.element, row.status_type) not in covered:
+                    own.append(row.for_vo(selection.vo))
+                    shelf.add(own[-1])
+            if not (rows := own):
+                raise NotFoundError(f"{name} has no row for the VO {selection.vo!r}")
+        selected += rows
+    return selected
+
+
+def _of_status_types(rows: list[Row], wanted: Sequence[str]) -> list[Row]:
+    present = {row.status_type.lower(): row.status_type for row in rows}
+    for kind in wanted:
+        if kind.lower() not in (ALL, *present):
+            cause = f"{rows[0].name} has no status type {kind!r}"
+            raise NotFoundError(cause + suggestion(kind, present.values()))
+    chosen = {kind.lower() for kind in wanted}
+    return [row for row in rows if chosen & {ALL, row.status_type.lower()}]
+
+
+def _names(rows: Sequence[Row]) -> str:
+    names = list(dict.fromkeys(row.name for row in rows))
+    more = len(names) - _MOST_NAMES_SHOWN
+    return ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+def end_of(ending: Ending, start: datetime, now: datetime) -> datetime:
+    try:
+        end = start + ending.duration if ending.duration else ending.until
+    except OverflowError:
+        raise InputError("for: the end would lie after the year 9999") from None
+    if end is None:
+        raise InputError("give for or until")
+    if end <= max(start, now):
+        raise InputError(f"it would end at {format_instant(end)}, which is too early")
+    return end
+
+
+async def _take(
+    desk: Desk, operator: Operator, command: TakeToken, action: str
+) -> tuple[list[Row], CauseId]:
+    if operator.name == AUTOMATIC:
+        raise InputError(f"the name {AUTOMATIC} stands for the policies, and cannot hold a token")
+    tokens, end = desk.rulebook.settings.tokens, None
+    if command.duration or command.until:
+        end = end_of(command, desk.now, desk.now)
+    elif not command.forever:
+        end = desk.now + tokens.duration
+    rows = await select(desk, command, create=True)
+    term = f"until {end:%Y-%m-%d %H:%M} UTC" if end else "for good"
+    cause = desk.transaction.record_command(operator, f"{action} {_names(rows)} {term}")
+    for row in rows:
+        take_token(row, operator.name, end, desk.now, tokens.warning)
+    desk.make_room()
+    return rows, cause
+
+
+async def set_status(desk: Desk, operator: Operator, command: SetStatus) -> list[Row]:
+    rows, cause = await _take(desk, operator, command, f"set {command.status} on")
+    status = command.status
+    for row in rows:
+        outcome = Decision([], status, status, command.reason, row.vo, None, provisional=False)
+        row.memory["actions"] = [
+            action
+            for action in select_actions(desk.rulebook, row, outcome)
+            if not desk.rulebook.settings.actions[action].results
+        ]
+        row.reason, row.last_check_time = command.reason, desk.now
+        row.forget(PROBE)
+        if row.status is status:
+            desk.journal.note(row, status, f"kept {status} by {operator.name}", cause)
+        else:
+            desk.move(row, status, cause)
+        desk.schedule(row)
+    return rows
+
+
+async def take(desk: Desk, operator: Operator, command: TakeToken) -> list[Row]:
+    rows, cause = await _take(desk, operator, command, "took the token of")
+    for row in rows:
+        desk.journal.note(
+            row, row.status, f"held {row.status} by {operator.name}", cause, row.cause
+        )
+        desk.schedule(row)
+    return rows
+
+
+async def release(desk: Desk, operator: Operator, command: Selection) -> list[Row]:
+    rows = await select(desk, command)
+    cause = desk.transaction.record_command(operator, f"released the token of {_names(rows)}")
+    for row in rows:
+        if row.held:
+            await desk.decide(row, desk.release(row, cause))
+    return rows
+
+
+async def approve(desk: Desk, operator: Operator, command: ApproveBans) -> list[Row]:
+    known_caps = desk.rulebook.settings.caps
+    if command.cap and command.cap not in known_caps:
+        raise NotFoundError(f"no cap {command.cap!r}" + suggestion(command.cap, known_caps))
+    await desk.open(await caps.withheld_names(desk.connection, command.cap, command.name))
+    rows = [row for row in desk if row.withheld_by and command.cap in (None, row.withheld_by)]
+    if not rows:
+        raise NotFoundError("no such ban is withheld")
+    cause = desk.transaction.record_command(operator, f"approved the ban of {_names(rows)}")
+    for row in rows:
+        await desk.decide(row, known(cause), approved=True)
+    return rows
+
+
+async def add_downtime(desk: Desk, operator: Operator, command: AddDowntime) -> Downtime:
+    start = command.start or desk.now
+    downtime = Downtime(
+        id=command.id or f"manual-{secrets.token_hex(4)}",
+        severity=command.severity,
+        start=start,
+        end=end_of(command, start, desk.now),
+        description=command.reason,
+    )
+    holders = await downtime_holders(desk.connection, downtime.id)
+    await desk.open({*holders, *command.name})
+    rows = await select(desk, command, create=True)
+    if not any(policy.kind == DOWNTIME for policy in desk.rulebook.policies):
+        raise ConflictError("no Downtime policy is configured, so it would have no effect")
+    cause = desk.transaction.record_command(
+        operator, f"entered downtime {downtime.id} for {_names(rows)}"
+    )
+    await _replace_downtime(desk, downtime.id, dict.fromkeys(rows, downtime), cause)
+    return downtime
+
+
+async def remove_downtime(desk: Desk, operator: Operator, command: RemoveDowntime) -> None:
+    if not (holders := await downtime_holders(desk.connection, command.id)):
+        raise NotFoundError(f"no downtime {command.id!r} was entered by hand")
+    await desk.open(holders)
+    cause = desk.transaction.record_command(operator, f"withdrew downtime {command.id}")
+    await _replace_downtime(desk, command.id, {}, cause)
+
+
+async def _replace_downtime(
+    desk: Desk, downtime_id: str, new: dict[Row, Downtime], cause: CauseId
+) -> None:
+    affected = {}
+    for row in desk:
+        old = row.measurements[BY_HAND]["value"] if BY_HAND in row.measurements else []
+        others = [downtime for downtime in old if downtime["DowntimeID"] != downtime_id]
+        if row in new or others != old:
+            kept = [downtime for downtime in others if downtime["EndDate"] > desk.seconds]
+            added = [new[row].stored() | {"Cause": cause}] if row in new else []
+            row.measure(BY_HAND, kept + added, desk.seconds)
+            affected |= dict.fromkeys([row, *desk.overriding(row)])
+    for row in affected:
+        await desk.decide(row, known(cause))

@@ -1,0 +1,88 @@
+"""Asks the user's own policies about a row, outside any transaction."""
+
+import asyncio
+from typing import Any
+
+from gridwarden.handlers.spine.tasks import Settle, Task
+from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.status.core.policies import Policy
+from gridwarden.handlers.status.core.rows import Row, downtime_lists
+from gridwarden.handlers.status.core.rulebook import Rulebook
+from gridwarden.handlers.status.core.verdicts import Facts, Verdict
+from gridwarden.handlers.status.errands import RowAddress
+from gridwarden.handlers.status.journal import known
+from gridwarden.handlers.status.office import Office
+from gridwarden.handlers.status.plugins import POLICY_GROUP, PluginError, PluginPool
+from gridwarden.schema.measurements import DOWNTIME
+from gridwarden.schema.statuses import Status
+from gridwarden.schema.text import storable
+
+
+async def consult(
+    pool: PluginPool, rulebook: Rulebook, row: Row, facts: Facts
+) -> dict[str, Verdict]:
+    own = [policy for policy in rulebook.policies_for(row) if policy.own]
+    if not own:
+        return {}
+    verdicts = await asyncio.gather(*(_ask(pool, policy, row, facts) for policy in own))
+    return {policy.name: verdict for policy, verdict in zip(own, verdicts, strict=True)}
+
+
+async def _ask(pool: PluginPool, policy: Policy, row: Row, facts: Facts) -> Verdict:
+    settings = policy.settings
+    age = settings.max_age.total_seconds() if settings.max_age else None
+    current = {
+        key: entry
+        for key, entry in facts.measurements.items()
+        if entry["value"] is not None and (age is None or entry["time"] + age > facts.now)
+    }
+    values = {key: entry["value"] for key, entry in current.items() if "@" not in key}
+    if lists := downtime_lists(current):
+        values[DOWNTIME] = [downtime for lot in lists for downtime in lot["value"]]
+    try:
+        answer = await pool.call(
+            POLICY_GROUP, settings.type, settings.timeout, row.wire(), values, settings.args
+        )
+        verdict = _verdict(policy.name, answer)
+    except PluginError as error:
+        return Verdict(Status.ERROR, storable(f"Policy {policy.name} {error}"))
+    if age and current:
+        verdict.until = min(entry["time"] for entry in current.values()) + age
+    return verdict
+
+
+def _verdict(name: str, answer: Any) -> Verdict:
+    match answer:
+        case {"Status": status}:
+            reason = answer.get("Reason")
+        case [status, reason]:
+            pass
+        case status:
+            reason = None
+    try:
+        return Verdict(Status(status), storable(str(reason or name)))
+    except ValueError:
+        raise PluginError(f"answered {answer!r:.80}, which is no status") from None
+
+
+class Consultant:
+    def __init__(self, office: Office, pool: PluginPool) -> None:
+        self._office = office
+        self._pool = pool
+
+    async def perform(self, task: Task[RowAddress]) -> Settle | None:
+        office, address = self._office, task.payload
+        async with office.spine.database.connection() as connection:
+            shelf = office.shelf(connection)
+            await shelf.open([address.name])
+        if (seen := shelf.find(address)) is None:
+            return None
+        answers = await consult(self._pool, shelf.rulebook, seen, shelf.facts(seen))
+
+        async def settle(transaction: Transaction) -> None:
+            async with office.desk(transaction) as desk:
+                await desk.open([address.name])
+                if row := desk.find(address):
+                    await desk.decide(row, known(task.cause), answers)
+
+        return settle

@@ -1,0 +1,41 @@
+"""Silences: for a while, changes of the matching rows notify nobody."""
+
+from datetime import datetime
+
+from gridwarden.handlers.spine.causes import Operator
+from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.status.commands import end_of
+from gridwarden.handlers.status.desk import Desk
+from gridwarden.schema.faults import NotFoundError
+from gridwarden.schema.pages import Page
+from gridwarden.schema.status_commands import AddSilence, EndSilence, Silence
+
+sql = Statements(__file__)
+
+
+async def add(desk: Desk, operator: Operator, command: AddSilence) -> Silence:
+    match = command.match.model_dump(by_alias=True, exclude_none=True)
+    end = end_of(command, desk.now, desk.now)
+    [row] = await desk.connection.fetch(
+        sql.add, match, operator.name, command.reason, desk.now, end
+    )
+    desk.transaction.record_command(operator, f"added silence {row['id']}")
+    return Silence(**row)
+
+
+async def end(desk: Desk, operator: Operator, command: EndSilence) -> None:
+    if not await desk.connection.fetchval(sql.end, command.id, desk.now):
+        raise NotFoundError(f"no silence {command.id} is running")
+    desk.transaction.record_command(operator, f"ended silence {command.id}")
+
+
+async def page(
+    connection: Connection, running_at: datetime | None, after: int, limit: int
+) -> Page[Silence]:
+    rows = await connection.fetch(sql.page, running_at, after, limit + 1)
+    return Page(
+        items=[Silence(**row) for row in rows[:limit]],
+        total=await connection.fetchval(sql.count, running_at),
+        next=str(rows[limit - 1]["id"]) if len(rows) > limit else None,
+    )
