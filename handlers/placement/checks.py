@@ -3,32 +3,32 @@
 from collections.abc import Iterator
 
 from gridwarden.handlers.connectors.credentials import CredentialError, tls_context
+from gridwarden.handlers.connectors.rucio import session
 from gridwarden.handlers.spine.job import SettingFault
-from gridwarden.schema.config import Config
+from gridwarden.schema.config.placement import PlacementSettings
+from gridwarden.schema.config.rucio import RucioSettings
 
 
-def setting_faults(config: Config) -> Iterator[SettingFault]:
-    placement, rucio = config.placement, config.rucio
-    if placement.signing_key:
+def placement_faults(settings: PlacementSettings) -> Iterator[SettingFault]:
+    if settings.signing_key:
         try:
-            if not placement.signing_key.read_bytes():
+            if not settings.signing_key.read_bytes():
                 yield SettingFault(("placement", "signing_key"), "the file is empty")
         except OSError as error:
             yield SettingFault(("placement", "signing_key"), f"cannot read it: {error.strerror}")
-    if placement.search_index and placement.search_index.ca:
+    if settings.search_index and settings.search_index.ca:
         try:
-            tls_context(placement.search_index.ca)
+            tls_context(settings.search_index.ca)
         except CredentialError as error:
             yield SettingFault(("placement", "search_index", "ca"), str(error))
-    if rucio is None:
-        if placement.model_fields_set - {"interval", "dry_run"}:
-            yield SettingFault(("placement",), "without [rucio] nothing is placed", warning=True)
-        return
-    # The program that renews a credential may not have run yet.
-    if rucio.token_file and not rucio.token_file.is_file():
+
+
+def rucio_faults(settings: RucioSettings) -> Iterator[SettingFault]:
+    """Only warnings, because the program that renews a credential may not have run yet."""
+    if settings.token_file and not settings.token_file.is_file():
         yield SettingFault(("rucio", "token_file"), "no such file", warning=True)
-    if rucio.ca or rucio.certificate:
+    if settings.ca or settings.certificate:
         try:
-            tls_context(rucio.ca, rucio.certificate, rucio.key)
-        except CredentialError as error:
+            session.tls_context(settings)
+        except OSError as error:
             yield SettingFault(("rucio",), str(error), warning=True)

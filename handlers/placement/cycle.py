@@ -37,8 +37,8 @@ _FIRST_RETRY = timedelta(seconds=30)
 _MOST_INTERVALS_BETWEEN_RETRIES = 6
 
 
-class PausedError(Exception):
-    """An operator has paused all outside effects since the cycle began."""
+class CycleStoppedError(Exception):
+    """Since the cycle began, outside effects were paused or the configuration was reloaded."""
 
 
 class Cycle:
@@ -245,8 +245,8 @@ class Cycle:
         assert self._job.ownership
         async with self._job.spine.database.connection() as connection:
             await self._job.ownership.check(connection)
-            if await is_paused(connection):
-                raise PausedError
+            if await is_paused(connection) or self._job.config is not self._config:
+                raise CycleStoppedError
 
     async def _forget(self, entry: Entry) -> None:
         async def forget(transaction: Transaction) -> None:

@@ -36,7 +36,9 @@ class Desk:
     ) -> Page[PileupProgress]:
         async with self._spine.database.connection() as connection:
             total = await store.count_visible(connection, name, active, site)
-            found = await store.visible(connection, name, active, site, after=after, limit=limit + 1)
+            found = await store.visible(
+                connection, name, active, site, after=after, limit=limit + 1
+            )
         items = [documents.progress_of(entry) for entry in found[:limit]]
         following = items[-1].pileup_name if len(found) > limit else None
         return Page[PileupProgress](items=items, total=total, next=following)
@@ -65,7 +67,7 @@ class Desk:
         """Lay `fields` over the document. Those that the service owns are ignored."""
         fields = {key: fields[key] for key in documents.WISH_FIELDS if key in fields}
         fields["pileupName"] = name
-        # Only new sites are checked, so a retired site or an outage of Rucio blocks no other change.
+        # Only new sites are checked, so that a retired site or an outage blocks no other change.
         stored = (await self.get(name)).wish
         sites = documents.overlaid(stored, fields, operator.name, 0).expected_rses
         await self._check_sites([site for site in sites if site not in stored.expected_rses])
@@ -98,12 +100,14 @@ class Desk:
                 await store.forget(transaction.connection, entry)
                 return
             wish = entry.wish.model_copy(update={"active": False})
-            await store.set_wish(transaction.connection, replace(entry, wish=wish, removed=True), cause)
+            await store.set_wish(
+                transaction.connection, replace(entry, wish=wish, removed=True), cause
+            )
             schedule_cycle(transaction)
 
         await transact(self._spine.transaction, remove)
 
-    async def take_in(self, export: object, operator: Operator) -> ImportReport:
+    async def take_in(self, export: Sequence[object], operator: Operator) -> ImportReport:
         """Import MSPileup's documents with their service fields: all of them, or none."""
         entries = self._read_export(export, operator)
         active = (entry.wish for entry in entries if entry.wish.active)
@@ -121,13 +125,10 @@ class Desk:
 
         return await transact(self._spine.transaction, take_in)
 
-    def _read_export(self, export: object, operator: Operator) -> Sequence[Entry]:
-        listed = export.get("result", [export]) if isinstance(export, dict) else export
-        if not isinstance(listed, list):
-            raise InputError('an export is a list of documents, or {"result": [...]}')
+    def _read_export(self, export: Sequence[object], operator: Operator) -> Sequence[Entry]:
         now = int(self._spine.clock.now().timestamp())
         entries: dict[str, Entry] = {}
-        for number, fields in enumerate(listed, start=1):
+        for number, fields in enumerate(export, start=1):
             try:
                 document = Pileup.model_validate(fields, by_name=False)
                 self._check_name(document.pileup_name)

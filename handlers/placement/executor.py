@@ -55,7 +55,9 @@ async def _blocks(rucio: Rucio, container: Did) -> Sequence[Did]:
     return blocks
 
 
-async def _choose(original: Did, entry: Entry, rucio: Rucio, settings: PlacementSettings) -> Learned:
+async def _choose(
+    original: Did, entry: Entry, rucio: Rucio, settings: PlacementSettings
+) -> Learned:
     wish = entry.wish
     placed = await _blocks(rucio, entry.placed(settings)) if entry.holding.custom_name else ()
     blocks = choose_blocks(wish.container_fraction, await _blocks(rucio, original), placed)

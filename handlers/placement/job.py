@@ -11,9 +11,9 @@ import structlog
 from gridwarden.handlers.connectors.rucio.rules import Rucio, RucioRules
 from gridwarden.handlers.connectors.rucio.session import RucioError, RucioSession
 from gridwarden.handlers.placement import monitoring, store
-from gridwarden.handlers.placement.checks import setting_faults
-from gridwarden.handlers.placement.core.documents import WISH_FIELDS, problems_of, progress_of
-from gridwarden.handlers.placement.cycle import Cycle, PausedError
+from gridwarden.handlers.placement.checks import placement_faults, rucio_faults
+from gridwarden.handlers.placement.core.documents import check_wish_fields, problems_of, progress_of
+from gridwarden.handlers.placement.cycle import Cycle, CycleStoppedError
 from gridwarden.handlers.placement.desk import Desk
 from gridwarden.handlers.placement.rehearsal import RehearsedRucio, RucioScript
 from gridwarden.handlers.placement.work import (
@@ -69,7 +69,8 @@ class PlacementJob(Job):
 
     @classmethod
     def check(cls, config: Config) -> Sequence[SettingFault]:
-        return list(setting_faults(config))
+        of_rucio = rucio_faults(config.rucio) if config.rucio else ()
+        return [*placement_faults(config.placement), *of_rucio]
 
     async def take_over(self) -> None:
         if self._session and not self._rehearsed:
@@ -116,7 +117,9 @@ class PlacementJob(Job):
                 reasons = [f"at {site.site}: {site.reason}" for site in sites]
                 waiting += [f"{entry.name} {text}" for text in reasons + problems_of(entry.holding)]
         steps = [step.planned() for step in cycle.taken if name in (None, step.pileup)]
-        return PlacementPlan(steps=sorted(steps, key=lambda step: step.pileup_name), waiting=waiting)
+        return PlacementPlan(
+            steps=sorted(steps, key=lambda step: step.pileup_name), waiting=waiting
+        )
 
     @property
     def _can_place(self) -> bool:
@@ -167,7 +170,7 @@ class PlacementJob(Job):
             return None
         try:
             await cycle.run()
-        except PausedError:
+        except CycleStoppedError:
             return _run_again
         except RucioError as error:
             await self._report(cycle, started, str(error))
@@ -205,8 +208,7 @@ class PlacementJob(Job):
         """Create the pileup, or change the given fields of it."""
         if not isinstance(fields, dict) or not isinstance(fields.get("pileupName"), str):
             raise InputError("give a document, or a pileupName with the fields to change")
-        for key in fields.keys() - set(WISH_FIELDS):
-            raise InputError(f"unknown field {key!r}{suggestion(key, WISH_FIELDS)}")
+        check_wish_fields(fields)
         with suppress(NotFoundError):
             await self.desk.update(fields["pileupName"], fields, _TIMELINE)
             return

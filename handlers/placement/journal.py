@@ -22,7 +22,9 @@ def record(
 ) -> CauseId:
     causes = (CauseId(parent) for parent in dict.fromkeys(parents) if parent)
     summary = f"pileup {entry.name} {summary}"
-    return transaction.record(CauseKind.DATASET, summary, *causes, subject=entry.name, aspect=aspect)
+    return transaction.record(
+        CauseKind.DATASET, summary, *causes, subject=entry.name, aspect=aspect
+    )
 
 
 def publish(transaction: Transaction, what: str, entry: Entry, cause: int | None) -> None:
@@ -79,6 +81,8 @@ def _tell_of_site(
 
 def _summary(site: SitePlacement) -> str:
     role = "" if site.role is SiteRole.WANTED else f" ({site.role})"
-    since = f" since {format_instant(site.stuck_since)}" if site.overdue and site.stuck_since else ""
+    since = (
+        f" since {format_instant(site.stuck_since)}" if site.overdue and site.stuck_since else ""
+    )
     reason = f": {site.reason}" if site.reason else ""
     return f"at {site.site}{role} is {site.state}{since}{reason}"

@@ -66,7 +66,9 @@ class RehearsedRucio:
 
     async def rules(self) -> Sequence[Rule]:
         now = self._clock.now()
-        return [rule for rule in self._rules.values() if not rule.expires_at or rule.expires_at > now]
+        return [
+            rule for rule in self._rules.values() if not rule.expires_at or rule.expires_at > now
+        ]
 
     async def has_rule(self, rule_id: str) -> bool:
         return any(rule.id == rule_id for rule in await self.rules())

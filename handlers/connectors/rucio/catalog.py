@@ -94,11 +94,7 @@ class RucioCatalog:
         return known
 
     async def _known_at_once(self, lfns: Sequence[str]) -> dict[str, _Known]:
-        files = {}
-        with ignoring("DataIdentifierNotFound"):
-            body = {"dids": [self._did(lfn)._asdict() for lfn in lfns]}
-            rows = await self._session.many("/dids/bulkmeta", body)
-            files = {row["name"]: row for row in rows if row["did_type"] == "FILE"}
+        files = await self._files(lfns)
         if not files:
             return {}
         listing = {"dids": [self._did(lfn)._asdict() for lfn in files], "all_states": True}
@@ -107,6 +103,20 @@ class RucioCatalog:
         if not files.keys() <= states.keys():
             raise RucioUnavailableError("Rucio's list of replicas is cut off")
         return {lfn: _Known(_records(row), states[lfn]) for lfn, row in files.items()}
+
+    async def _files(self, lfns: Sequence[str]) -> dict[str, dict[str, Any]]:
+        body = {"dids": [self._did(lfn)._asdict() for lfn in lfns]}
+        try:
+            rows = await self._session.many("/dids/bulkmeta", body)
+        except RucioError as error:
+            if error.kind not in ("DataIdentifierNotFound", "InvalidObject"):
+                raise
+            if error.kind == "DataIdentifierNotFound" or len(lfns) == 1:
+                return {}
+            # A name that Rucio's schema forbids fails the call, and cannot be registered.
+            middle = len(lfns) // 2
+            return await self._files(lfns[:middle]) | await self._files(lfns[middle:])
+        return {row["name"]: row for row in rows if row["did_type"] == "FILE"}
 
     async def _add(
         self,

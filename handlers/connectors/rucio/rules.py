@@ -74,7 +74,8 @@ class RucioRules:
     async def sites(self, expression: str) -> Mapping[str, bool]:
         matching = {row["rse"] for row in await self._session.many("/rses/", expression=expression)}
         writable = {
-            row["rse"]: bool(row["availability_write"]) for row in await self._session.many("/rses/")
+            row["rse"]: bool(row["availability_write"])
+            for row in await self._session.many("/rses/")
         }
         if not matching or not matching <= writable.keys():
             raise RucioUnavailableError("Rucio's list of sites is empty or cut off")
@@ -85,7 +86,9 @@ class RucioRules:
         return {row["rse"]: Quota(row["bytes"], row["bytes_remaining"]) for row in rows}
 
     async def size(self, container: Did) -> int:
-        return int((await self._session.one(did_path(container), dynamic_depth="FILE"))["bytes"] or 0)
+        return int(
+            (await self._session.one(did_path(container), dynamic_depth="FILE"))["bytes"] or 0
+        )
 
     async def content(self, container: Did) -> Sequence[Did]:
         with ignoring("DataIdentifierNotFound"):

@@ -164,6 +164,8 @@ class RucioSession:
                 connector=aiohttp.TCPConnector(limit=self.settings.concurrency),
                 timeout=aiohttp.ClientTimeout(total=self.settings.timeout.total_seconds()),
             )
+        if self._http.closed:
+            raise RucioUnavailableError("the settings for Rucio have changed")
         try:
             # A redirect would carry the token to an address that nobody configured.
             async with self._http.request(

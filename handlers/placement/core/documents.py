@@ -11,7 +11,7 @@ from gridwarden.handlers.placement.core.entries import (
     split_version,
     versioned,
 )
-from gridwarden.schema.faults import InputError
+from gridwarden.schema.faults import InputError, suggestion
 from gridwarden.schema.pileups import (
     Pileup,
     PileupProgress,
@@ -24,6 +24,13 @@ from gridwarden.schema.pileups import (
 
 WISH_FIELDS = tuple(field.alias or name for name, field in PileupWish.model_fields.items())
 _FLATTENED = {"campaigns": "campaign", "currentRSEs": "currentRSE", "expectedRSEs": "expectedRSE"}
+
+
+def check_wish_fields(fields: Mapping[str, Any]) -> None:
+    """MSPileup's interface must ignore a misspelt key. Ours need not."""
+    for key in fields:
+        if key not in WISH_FIELDS:
+            raise InputError(f"{key!r:.60} is no field to set{suggestion(key, WISH_FIELDS)}")
 
 
 def transition(fraction: float, container: str, time: int, author: str) -> Transition:

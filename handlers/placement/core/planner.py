@@ -250,7 +250,9 @@ def _successor_is_ready(copies: Copies) -> bool:
     holders = {site for _, site in copies.rules if copies.is_complete(copies.placed, site)}
     arrived = {site for _, site in copies.rules if copies.is_complete(copies.target, site)}
     awaited = (holders - arrived) & set(copies.entry.wish.expected_rses)
-    return not holders or (any(map(copies.is_readable, arrived)) and all(map(copies.is_out, awaited)))
+    return not holders or (
+        any(map(copies.is_readable, arrived)) and all(map(copies.is_out, awaited))
+    )
 
 
 def _switched(entry: Entry, now: datetime) -> Entry:

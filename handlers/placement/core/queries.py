@@ -65,7 +65,9 @@ def _field_names(filters: object) -> list[str]:
 def _typed(field: str, text: str) -> object:
     if field in _TEXT_FIELDS | _TEXT_LISTS:
         return text
-    kinds, spelling = ((bool,), "true or false") if field == "active" else ((int, float), "a number")
+    kinds, spelling = (
+        ((bool,), "true or false") if field == "active" else ((int, float), "a number")
+    )
     with suppress(ValueError, RecursionError):
         value = json.loads(text.lower())
         if value is None or type(value) in kinds:

@@ -1,0 +1,69 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from gridwarden.handlers.spine.causes import Operator
+from tests.services.rucio import rucio, rucio_server  # noqa: F401
+
+ANN = Operator("/CN=Ann")
+
+
+class Placement:
+    """The jobs on a virtual clock. Each method returns once they have come to rest."""
+
+    def __init__(self, bench):
+        self.bench = bench
+        self.job = bench.jobs.placement
+        self.desk = self.job.desk
+
+    async def add(self, name, *sites, settle=True, **fields):
+        usual = {"pileupName": name, "pileupType": "classic", "active": True}
+        await self.desk.create(usual | {"expectedRSEs": list(sites)} | fields, ANN)
+        return await self.get(name) if settle else None
+
+    async def set(self, name, **fields):
+        await self.desk.update(name, fields, ANN)
+        return await self.get(name)
+
+    async def get(self, name):
+        await self.bench.settle()
+        found = (await self.desk.page(name, None, None, "", 1)).items
+        if not found:
+            return None
+        pileup = found[0].wire()
+        return pileup | {"sites": {site["site"]: site for site in pileup["sites"]}}
+
+    async def later(self, name=None, **duration):
+        """By default one interval later. Cycles that would have come between are left out."""
+        self.bench.clock.time += timedelta(**duration or {"minutes": 10})
+        return await self.get(name or "")
+
+    async def set_status(self, site, status, *accesses):
+        for access in accesses or ("ReadAccess", "WriteAccess"):
+            element = {"element": "Resource", "elementType": "StorageElement", "name": site}
+            row = element | {"statusType": access}
+            given = {"status": status, "reason": "by hand", "tokenOwner": "ann"}
+            answer = await self.bench.send(
+                "element-changed", [row | {"deleted": True}, row | given]
+            )
+            assert not answer.rejected
+
+
+@pytest.fixture
+def start_placement(start_bench, rucio):  # noqa: F811
+    """`await start_placement(**settings)` places on the real Rucio. Again, it is a restart."""
+    started = []
+
+    async def start_placement(**settings):
+        usual = {"margin": 0, "asynchronous": False}
+        config = {"rucio": rucio.settings, "placement": usual | settings}
+        bench = await start_bench(config, start=None if started else datetime.now(UTC))
+        started.append(bench)
+        return Placement(bench)
+
+    return start_placement
+
+
+@pytest.fixture
+async def placement(start_placement):
+    return await start_placement()
