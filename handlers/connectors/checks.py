@@ -1,11 +1,7 @@
 """Faults in the connectors' settings that show only across sections, or on this machine."""
 
-import os
 from collections.abc import Iterator
 from importlib.util import find_spec
-from itertools import permutations
-
-from yarl import URL
 
 from gridwarden.handlers.connectors.credentials import (
     CredentialError,
@@ -13,11 +9,11 @@ from gridwarden.handlers.connectors.credentials import (
     tls_context,
 )
 from gridwarden.handlers.connectors.storage.errors import StorageError
+from gridwarden.handlers.connectors.storage.places import place_of
 from gridwarden.handlers.connectors.storage.registry import storage_class
 from gridwarden.handlers.spine.job import SettingFault
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.endpoints import EndpointSettings
-from gridwarden.schema.config.storage import StorageSettings
 from gridwarden.schema.faults import KeyPath, suggestion
 
 
@@ -84,19 +80,8 @@ def _check_storages(config: Config) -> Iterator[SettingFault]:
 
 def _check_overlaps(config: Config) -> Iterator[SettingFault]:
     """One file under two storage names would pass for two copies, and a move would delete it."""
-    places = {name: _place(settings) for name, settings in config.storage.items()}
-    for (name, place), (other, other_place) in permutations(places.items(), 2):
-        if place == other_place and name > other:
-            cause = f"the same place as storage {other}: one file would count as two copies"
+    names: dict[str, str] = {}
+    for name, settings in config.storage.items():
+        if (first := names.setdefault(place_of(settings), name)) != name:
+            cause = f"the same place as storage {first}: one file would count as two copies"
             yield SettingFault(("storage", name, "url"), cause)
-        elif place != other_place and place.startswith(other_place):
-            cause = f"lies inside storage {other}, whose requests can reach its files"
-            yield SettingFault(("storage", name, "url"), cause, warning=True)
-
-
-def _place(settings: StorageSettings) -> str:
-    if settings.protocol == "file":
-        return os.path.realpath(settings.folder).rstrip("/") + "/"
-    url = URL(settings.url.replace("dav", "http", 1) if settings.url[0] == "d" else settings.url)
-    steps = "".join(f"{step}/" for step in url.path.split("/") if step)
-    return f"{settings.endpoint or ''} {url.host}:{url.port or 1094}/{steps}"

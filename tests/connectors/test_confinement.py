@@ -45,6 +45,16 @@ async def test_a_storage_opens_only_plain_files(root, outside, open_storages, lf
     assert (outside / "private").read_bytes() == b"private"
 
 
+async def test_an_lfn_cannot_reach_a_storage_that_lies_inside(root, open_storages):
+    outer, inner = open_storages(OUTER={"url": str(root.parent)}, INNER={"url": str(root)})
+    with pytest.raises(errors.BadPathError, match="storage INNER"):
+        await outer.remove("/out/plain")
+    assert (await get(inner, "/plain"), await get(outer, "/outside/private")) == (
+        b"plain",
+        b"private",
+    )
+
+
 async def test_the_root_itself_may_be_a_link(root, outside, open_storages):
     [storage] = open_storages(A={"url": str(root / "folder-link")})
     await put(storage, "/new", b"abc")

@@ -129,6 +129,15 @@ async def test_a_plain_web_server_can_be_read_but_nothing_is_deleted_there(open_
             await storage.remove(LFN)
 
 
+async def test_a_rename_that_could_not_be_undone_is_refused(grid_webdav, open_storages):
+    area = grid_webdav.area()
+    [storage] = open_storages(A=area.settings)
+    await put(storage, "/a b", b"abc")
+    with pytest.raises(errors.BadPathError, match="cannot hold ' '"):
+        await storage.rename("/a b", "/aside")
+    assert files_in(area.folder) == ["/a b"]
+
+
 async def test_a_digest_spares_the_reading(grid_webdav, open_storages):
     [storage] = open_storages(A=grid_webdav.area().settings)
     await put(storage, LFN, GOOD)

@@ -62,6 +62,7 @@ class Endpoint:
         self.name = name
         self.settings = settings
         self.web = web
+        self.inner_storages: Mapping[str, str] = {}
         self.transfers = asyncio.Semaphore(settings.max_transfers)
         self.calls = asyncio.Semaphore(settings.max_calls)
         # Threads of its own, so that a hung mount or server holds up no other storage.
@@ -104,6 +105,9 @@ class Storage(ABC):
             )
         if re.search("[\0-\x1f\x7f\ud800-\udfff]", lfn):
             raise BadPathError(self.name, f"{lfn!r} holds a control character")
+        for start, inner in self.endpoint.inner_storages.items():
+            if lfn.startswith(start):
+                raise BadPathError(self.name, f"{lfn!r} lies in the folder of storage {inner}")
         return lfn
 
     def credential(self) -> Credential:

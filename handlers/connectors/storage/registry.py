@@ -13,6 +13,7 @@ from gridwarden.handlers.connectors.storage.errors import (
     UnknownStorageError,
 )
 from gridwarden.handlers.connectors.storage.local import LocalStorage
+from gridwarden.handlers.connectors.storage.places import inner_storages, place_of
 from gridwarden.handlers.connectors.web import WebClient
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.storage import StorageProtocol, StorageSettings
@@ -46,6 +47,7 @@ class Storages:
         self._config = config
         self._web = WebClient()
         self._endpoints: dict[str, Endpoint] = {}
+        self._places: dict[str, str] = {}
         self._upload_endpoints: dict[Path, Endpoint] = {}
 
     def open(self, name: str, identity: Identity = DAEMON) -> Storage:
@@ -55,8 +57,8 @@ class Storages:
             raise UnknownStorageError(
                 name, "unknown storage" + suggestion(name, self._config.storage)
             )
-        if name not in self._endpoints or self._endpoints[name].settings != settings:
-            self._endpoints[name] = Endpoint(name, settings, self._web)
+        if not self._places:
+            self._survey()
         kind = storage_class(name, settings.protocol)
         return kind(self._endpoints[name], self._config.credentials, identity)
 
@@ -77,10 +79,21 @@ class Storages:
     def reconfigure(self, config: Config) -> None:
         """Work under way ends with the settings that it began with."""
         self._config = config
+        self._places = {}
 
     async def close(self) -> None:
         for endpoint in (*self._endpoints.values(), *self._upload_endpoints.values()):
             endpoint.threads.shutdown(wait=False, cancel_futures=True)
+        self._places.clear()
         self._endpoints.clear()
         self._upload_endpoints.clear()
         await self._web.close()
+
+    def _survey(self) -> None:
+        """A storage whose settings have not changed keeps its endpoint, and so its limits."""
+        storages = self._config.storage
+        self._places = {name: place_of(settings) for name, settings in storages.items()}
+        for name, settings in storages.items():
+            if name not in self._endpoints or self._endpoints[name].settings != settings:
+                self._endpoints[name] = Endpoint(name, settings, self._web)
+            self._endpoints[name].inner_storages = inner_storages(name, self._places)

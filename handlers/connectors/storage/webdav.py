@@ -78,7 +78,8 @@ class WebDavStorage(Storage):
         return True
 
     async def rename(self, lfn: str, new_lfn: str, *, replace: bool = False) -> None:
-        if escaped := sorted({letter for letter in new_lfn if letter not in PLAIN_LETTERS}):
+        # The old name counts too, so that every rename can be undone.
+        if escaped := sorted(set(lfn + new_lfn) - set(PLAIN_LETTERS)):
             await self._rehearse_rename(posixpath.dirname(lfn), "".join(escaped))
         await super().rename(lfn, new_lfn, replace=replace)
 
