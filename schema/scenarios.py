@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pydantic import BaseModel, JsonValue
+from pydantic import BaseModel, ConfigDict, JsonValue
+from pydantic.alias_generators import to_camel
 
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.faults import Fault
+from gridwarden.schema.names import Word
 from gridwarden.schema.templates.model import Parameters, TemplateType
 from gridwarden.schema.times import Instant
 
@@ -47,6 +49,8 @@ class RootCauses(BaseModel):
 
 
 class GraphVertex(BaseModel):
+    model_config = ConfigDict(alias_generator=to_camel, validate_by_name=True)
+
     id: str
     category: str
     type: str
@@ -57,6 +61,12 @@ class GraphVertex(BaseModel):
     """The worse of its own state and the deduced one."""
     operational_state: str | None = None
     marked_down: bool = False
+
+
+class Direction(Word):
+    OUT = "out"
+    IN = "in"
+    BOTH = "both"
 
 
 class GraphEdge(BaseModel):

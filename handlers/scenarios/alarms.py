@@ -1,15 +1,15 @@
 """Questions about alarms, answered from the database."""
 
 from collections import Counter
-from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from asyncpg import Record
 
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.statements import Statements
-from gridwarden.schema.faults import InputError, NotFoundError
+from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.pages import Page
 from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses
 
@@ -19,9 +19,8 @@ _MOST_LINKS = 10_000
 _LONGEST_NUMBER = 18
 
 
-@dataclass(frozen=True)
-class AlarmFilter:
-    active: bool | None = True
+class AlarmFilter(NamedTuple):
+    active_only: bool = True
     deduced: bool | None = None
     name: str | None = None
     target: str | None = None
@@ -32,9 +31,7 @@ class AlarmFilter:
 
     def where(self) -> tuple[str, list[object]]:
         """Only the tests that apply are written out, so that the planner can use an index."""
-        tests, values = ["true"], list[object]()
-        if self.active is not None:
-            tests.append("cleared IS NULL" if self.active else "cleared IS NOT NULL")
+        tests, values = ["cleared IS NULL" if self.active_only else "true"], list[object]()
         if self.deduced is not None:
             tests.append("template IS NOT NULL" if self.deduced else "template IS NULL")
         for test, value in (
@@ -59,14 +56,12 @@ class Alarms:
         self._connection = connection
         self._rankings = rankings
 
-    async def page(self, wanted: AlarmFilter, cursor: str | None, limit: int) -> Page[Alarm]:
-        """The latest first."""
-        if cursor and not _is_number(cursor):
-            raise InputError("cursor: pass the `next` of the previous page")
+    async def page(self, wanted: AlarmFilter, before: int, limit: int) -> Page[Alarm]:
+        """The latest first. `before` is the id that ended the previous page, or 0."""
         where, values = wanted.where()
-        before = f"AND id < {int(cursor)}" if cursor else ""
+        older = f"AND id < {before:d}" if before else ""
         rows = await self._connection.fetch(
-            f"SELECT * FROM alarms WHERE {where} {before} ORDER BY id DESC LIMIT {limit + 1:d}",
+            f"SELECT * FROM alarms WHERE {where} {older} ORDER BY id DESC LIMIT {limit + 1:d}",
             *values,
         )
         count = f"SELECT count(*) FROM alarms WHERE {where}"

@@ -132,7 +132,10 @@ class ScenariosJob(Job):
             report = await self.shelf.add(transaction.connection, submission, replace)
             self._note_command(transaction, operator, "stored", str(report.name))
         await self._catch_up()
-        return report
+        async with self.spine.database.connection() as connection:
+            # It may have run away on the existing graph.
+            reports = await self.shelf.reports(connection)
+        return next((now for now in reversed(reports) if now.name == report.name), report)
 
     async def delete_template(self, name: str, operator: Operator) -> None:
         async with self.spine.transaction() as transaction:

@@ -56,6 +56,7 @@ class TopologyWatcher(Worker):
 
     def look_now(self) -> None:
         self._next_look = self._next_repeat = 0.0
+        self._job.spine.wake(self.name)
 
     async def next_due(self) -> None:
         return None

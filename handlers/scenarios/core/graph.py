@@ -44,14 +44,17 @@ class Graph:
 
     def start(self, matcher: Matcher, rules: Sequence[Rule], rankings: Rankings) -> None:
         """Forget every deduction, and show the reported graph to a new matcher."""
-        for source, target in self._deduced_causes - self._reported_causes:
-            detach(source, CAUSES, target)
         for alarm in self._alarms:
             for target in list(alarm.links.get(outward(ON), ())):
                 detach(alarm, ON, target)
         self._deduced_causes, self._alarms, self._copied = set(), set(), {}
+        causal_keys = (outward(CAUSES), inward(CAUSES))
         for node in self.nodes.values():
             node.state, node.down = None, False
+            for key in causal_keys:
+                node.links.pop(key, None)
+        for source, target in self._reported_causes:
+            attach(source, CAUSES, target)
         keys, labels = set(), set()
         for rule in rules:
             condition = rule.condition

@@ -1,0 +1,68 @@
+"""Alarms, reported and deduced."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query
+
+from gridwarden.daemon.http.dependencies import Paging, Reader, Running
+from gridwarden.handlers.scenarios.alarms import AlarmFilter, Alarms
+from gridwarden.schema.names import Name
+from gridwarden.schema.pages import Page
+from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses
+from gridwarden.schema.times import Instant
+
+router = APIRouter(prefix="/api/v1/alarms", tags=["alarms"])
+
+
+async def _active(
+    deduced: Annotated[bool | None, Query(description="Absent: both kinds.")] = None,
+    name: Name | None = None,
+    target: Name | None = None,
+    severity: Name | None = None,
+) -> AlarmFilter:
+    return AlarmFilter(deduced=deduced, name=name, target=target, severity=severity)
+
+
+Filtered = Annotated[AlarmFilter, Depends(_active)]
+
+
+@router.get("")
+async def list_alarms(_: Reader, daemon: Running, paging: Paging, wanted: Filtered) -> Page[Alarm]:
+    """Active alarms, the latest first."""
+    async with daemon.spine.database.connection() as connection:
+        alarms = Alarms(connection, daemon.jobs.scenarios.rankings)
+        return await alarms.page(wanted, paging.number, paging.limit)
+
+
+@router.get("/history")
+async def alarm_history(
+    _: Reader,
+    daemon: Running,
+    paging: Paging,
+    wanted: Filtered,
+    start: Instant | None = None,
+    end: Instant | None = None,
+) -> Page[Alarm]:
+    """Alarms that were active at some time from `start` to `end`, cleared ones included."""
+    async with daemon.spine.database.connection() as connection:
+        alarms = Alarms(connection, daemon.jobs.scenarios.rankings)
+        ever = wanted._replace(active_only=False, start=start, end=end)
+        return await alarms.page(ever, paging.number, paging.limit)
+
+
+@router.get("/count")
+async def count_alarms(_: Reader, daemon: Running) -> AlarmCounts:
+    """How many alarms are active, by severity."""
+    async with daemon.spine.database.connection() as connection:
+        return await Alarms(connection, daemon.jobs.scenarios.rankings).counts()
+
+
+@router.get("/rca")
+async def root_causes(
+    _: Reader,
+    daemon: Running,
+    alarm: Annotated[Name, Query(description="A name, `NAME@TARGET`, a vertex id or an `id`.")],
+) -> RootCauses:
+    """The alarms that caused this one and those that it caused, cleared ones included."""
+    async with daemon.spine.database.connection() as connection:
+        return await Alarms(connection, daemon.jobs.scenarios.rankings).root_causes(alarm)

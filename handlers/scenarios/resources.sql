@@ -1,0 +1,26 @@
+-- name: vertices
+-- The caller adds the conditions.
+SELECT id, properties, datasource, deduced_states.state,
+    EXISTS (SELECT FROM scenario_actions WHERE key = 'mark_down ' || id) AS marked_down
+FROM vertices LEFT JOIN deduced_states ON deduced_states.vertex = id
+
+-- name: count
+SELECT count(*) FROM vertices LEFT JOIN deduced_states ON deduced_states.vertex = id
+
+-- name: neighbours
+(SELECT target FROM edges WHERE source = ANY ($1::text[]) AND $2 <> 'in' LIMIT $3)
+UNION ALL
+(SELECT source FROM edges WHERE target = ANY ($1::text[]) AND $2 <> 'out' LIMIT $3)
+
+-- name: edges_among
+SELECT source, label, target FROM edges
+WHERE source = ANY ($1::text[]) AND target IN (SELECT unnest($1::text[]))
+ORDER BY source, label, target
+
+-- name: alarms_on
+SELECT vertex, type, name, target, severity, template FROM alarms
+WHERE cleared IS NULL AND target = ANY ($1::text[]) ORDER BY id LIMIT $2
+
+-- name: find
+SELECT ARRAY (SELECT id FROM vertices WHERE properties @> wanted ORDER BY id LIMIT $2)
+FROM unnest($1::jsonb[]) WITH ORDINALITY AS asked (wanted, position) ORDER BY position
