@@ -6,7 +6,19 @@ from typing import Annotated, Any
 
 import typer
 
-_WITHOUT_DAEMON = {"run", "check", "test", "demo", "init", "import", "proxy", "doctor", "spool"}
+_WITHOUT_DAEMON = {
+    "run",
+    "check",
+    "test",
+    "demo",
+    "init",
+    "import",
+    "proxy",
+    "doctor",
+    "spool",
+    "schema",
+    "events",
+}
 
 
 def _export(option: typer.CallbackParam, value: str | None) -> None:

@@ -1,6 +1,5 @@
 """A real `gridwarden run` in a child process, with a small client for it."""
 
-import json
 import os
 import signal
 import subprocess
@@ -9,13 +8,11 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
-from urllib.error import HTTPError
-from urllib.parse import urlencode
-from urllib.request import ProxyHandler, Request, build_opener
+from typing import Any, Self, TypeVar
 
 import tomli_w
 
+from gridwarden.client.calls import Endpoint, Reply, with_query
 from gridwarden.daemon.errors import StartupError
 from gridwarden.daemon.sandbox.ports import free_port
 
@@ -30,15 +27,6 @@ def wait_until(condition: Callable[[], Result], seconds: float = 60) -> Result:
             raise TimeoutError(f"the condition did not come true within {seconds} s")
         time.sleep(0.05)
     return result
-
-
-class Reply(NamedTuple):
-    status: int
-    headers: Mapping[str, str]
-    body: bytes
-
-    def json(self) -> Any:
-        return json.loads(self.body)
 
 
 class PrivateDaemon:
@@ -117,20 +105,11 @@ class PrivateDaemon:
         self, method: str, path: str, body: object = None, headers: Mapping[str, str] | None = None
     ) -> Reply:
         """One HTTP call, with JSON data or bytes as its body."""
-        data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
-        usual = {"Content-Type": "application/json"}
-        usual |= {"Authorization": f"Bearer {self.token}"} if self.token else {}
-        request = Request(self.url + path, data, {**usual, **(headers or {})}, method=method)
-        try:
-            answer = build_opener(ProxyHandler({})).open(request, timeout=60)
-        except HTTPError as error:
-            answer = error
-        with answer:
-            return Reply(answer.status, answer.headers, answer.read())
+        return Endpoint(self.url, self.token, timeout=60).call(method, path, body, headers)
 
     def items(self, resource: str, **query: object) -> list[Any]:
         """The first page of a list: `items("elements", status="Banned")`."""
-        reply = self.request("GET", f"/api/v1/{resource}?{urlencode(query)}")
+        reply = self.request("GET", with_query(f"/api/v1/{resource}", query))
         if reply.status != 200:
             raise OSError(f"GET {resource} gave {reply.status}: {reply.body!r}")
         return list(reply.json()["items"])

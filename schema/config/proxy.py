@@ -1,7 +1,22 @@
 """The `[proxy]` section."""
 
-from gridwarden.schema.closed import ClosedModel
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import Field
+
+from gridwarden.schema.config.http import Address, HttpSettings, Listen
+from gridwarden.schema.config.paths import ConfigPath
+from gridwarden.schema.times import Duration
 
 
-class ProxySettings(ClosedModel):
-    pass
+class ProxySettings(HttpSettings):
+    """It listens as `[http]` does, with tokens of its own."""
+
+    listen: Listen = Address("127.0.0.1", 8471)
+    spool: ConfigPath | None = None
+    """Default: `proxy-spool` in the state folder."""
+    interval: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(seconds=5)
+    """Between two attempts to forward what waits."""
+    timeout: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(seconds=10)
+    """The longest wait for the broker or the daemon. Keep it well below the clients' own."""

@@ -1,0 +1,1 @@
+"""`gridwarden proxy`: takes messages over HTTP, and keeps them until they can be handed on."""
