@@ -1,0 +1,8 @@
+from gridwarden.daemon.config_file import ConfigFile
+from gridwarden.daemon.doctor.examination import examine
+
+
+async def diagnose(part, settings, *, write=False):
+    """The findings about one part, as the command prints them."""
+    parts = await examine(ConfigFile(settings, None, lambda _: None), write=write)
+    return "\n".join(f"{found.verdict}: {found.observed}; {found.fix}" for found in parts[part])
