@@ -4,12 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from gridwarden.schema.elements import ElementChanged
+    from gridwarden.schema.graph import GraphEvent
     from gridwarden.schema.requests import File, Operation, Request
 
-__all__ = ["File", "Operation", "Request"]
+__all__ = ["ElementChanged", "File", "GraphEvent", "Operation", "Request"]
 
 # Imported on first use, so that importing a light module of this package stays cheap.
-_MODULES = {"File": "requests", "Operation": "requests", "Request": "requests"}
+_MODULES = {
+    "ElementChanged": "elements",
+    "GraphEvent": "graph",
+    "File": "requests",
+    "Operation": "requests",
+    "Request": "requests",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -8,7 +8,7 @@ from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.names import Name
 from gridwarden.schema.requests import Request, RequestStatus
 from gridwarden.schema.times import Instant
-from gridwarden.schema.wire import Count
+from gridwarden.schema.wire import Count, WireTime
 
 
 class RequestFilter(ClosedModel):
@@ -21,8 +21,28 @@ class RequestFilter(ClosedModel):
     """Of the current operation; in a request that is Done, of the last."""
     held_by: Name | None = None
     """A storage whose status holds the request."""
+    held: bool | None = None
+    failing: bool | None = None
+    """Unfinished and not held, with an error from its latest attempt."""
+    search: Name | None = None
+    """Part of the name, in any letter case."""
     since: Instant | None = None
     """The earliest `LastUpdate`."""
+
+
+class RequestRow(BaseModel):
+    """A request without its operations."""
+
+    id: int = Field(serialization_alias="RequestID")
+    name: str = Field(serialization_alias="RequestName")
+    owner: str | None = Field(serialization_alias="Owner")
+    owner_group: str | None = Field(serialization_alias="OwnerGroup")
+    job_id: int = Field(serialization_alias="JobID")
+    status: RequestStatus = Field(serialization_alias="Status")
+    type: str = Field(serialization_alias="Type")
+    error: str | None = Field(serialization_alias="Error")
+    held_by: list[str] = Field(serialization_alias="HeldBy")
+    updated_at: WireTime = Field(serialization_alias="LastUpdate")
 
 
 class RequestSummary(BaseModel):
@@ -31,6 +51,7 @@ class RequestSummary(BaseModel):
     """The same by the type of the current operation, or else of the last."""
     held: dict[str, int]
     """How many requests each storage's status holds."""
+    held_requests: int = Field(serialization_alias="heldRequests")
 
 
 class Selection(ClosedModel):

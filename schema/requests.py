@@ -96,8 +96,6 @@ class _Parts(MutableSequence[Part]):
         self._rearranged()
 
     def insert(self, index: int, value: Part) -> None:
-        if any(part is value for part in self):
-            raise ValueError("it is there already; add a copy")
         self._parts().insert(index, value)
         self._rearranged()
 
@@ -178,7 +176,8 @@ class Operation(_Parts[File], WireModel):  # type: ignore[misc]  # It iterates o
     @property
     def progress(self) -> OperationStatus:
         """Waiting, Scheduled, Done or Failed: the status, whatever comes before it."""
-        present = {file.status for file in self.files} or {self.given_status}
+        present: set[str] = {file.status for file in self.files}
+        present = present or {self.given_status}
         found = (progress for status, progress in _PRECEDENCE if status in present)
         return next(found, OperationStatus.WAITING)
 
@@ -262,6 +261,7 @@ class Request(_Parts[Operation], WireModel):  # type: ignore[misc]  # Likewise.
 
     def _tidy(self) -> None:
         self._rearranged()
-        for part in (*self.operations, self):
+        parts: list[Operation | Request] = [*self.operations, self]
+        for part in parts:
             if part.error and part.status == "Done":
                 part.overwrite(error=None)

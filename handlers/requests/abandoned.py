@@ -6,6 +6,7 @@ from pydantic import JsonValue
 
 from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.requests.store import Stored
+from gridwarden.handlers.spine.leases import LEASE
 from gridwarden.handlers.spine.topics import TaskKind
 from gridwarden.handlers.spine.transaction import Transaction
 
@@ -26,6 +27,9 @@ def abandon(transaction: Transaction, stored: Stored) -> None:
         return
     memory, request = stored.memory, stored.request
     identity = Identity(request.owner or request.owner_dn, request.owner_group)
-    transaction.schedule(ABANDON, Abandoned(stored.lane().type, identity, memory), stored.origin)
+    work = Abandoned(stored.lane().type, identity, memory)
+    # Another daemon may be starting that work at this moment, so it is stopped once more later.
+    for due in (transaction.now, transaction.now + 2 * LEASE):
+        transaction.schedule(ABANDON, work, stored.origin, due=due)
     stored.memory = None
     transaction.on_rollback(lambda: setattr(stored, "memory", memory))

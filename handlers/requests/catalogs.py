@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from gridwarden.handlers.connectors.catalog import Catalog
+from gridwarden.handlers.connectors.rucio.catalog import RucioCatalog
 from gridwarden.handlers.requests.builtin_catalog import BuiltInCatalog
 from gridwarden.handlers.spine.errors import PermanentError
 from gridwarden.handlers.spine.job import SettingFault
@@ -20,11 +21,16 @@ class Catalogs:
         self.built_in = BuiltInCatalog(spine)
         self._rehearsing = spine.rehearsal is not None
         self._config = config
+        self._rucio: RucioCatalog | None = None
+        self._replaced: list[RucioCatalog] = []
 
     def __getitem__(self, name: str) -> Catalog:
         if fault := _fault(self._config, name):
             raise PermanentError(fault)
-        return self.built_in
+        if name == BUILT_IN_CATALOG or self._rehearsing or self._config.rucio is None:
+            return self.built_in
+        self._rucio = self._rucio or RucioCatalog(self._config.rucio)
+        return self._rucio
 
     def chosen_by(self, operation: Operation) -> dict[str, Catalog]:
         return {name: self[name] for name in operation.catalog or self._config.requests.catalogs}
@@ -35,10 +41,16 @@ class Catalogs:
         return self.chosen_by(operation) | {name: self[name] for name in usual}
 
     def reconfigure(self, config: Config) -> None:
+        if self._rucio and config.rucio != self._config.rucio:
+            # Work under way still uses it.
+            self._replaced.append(self._rucio)
+            self._rucio = None
         self._config = config
 
     async def close(self) -> None:
-        await self.built_in.close()
+        for catalog in (self.built_in, self._rucio, *self._replaced):
+            if catalog:
+                await catalog.close()
 
 
 def check_catalogs(config: Config) -> Iterator[SettingFault]:

@@ -1,6 +1,7 @@
 """One go at one operation: what a handler is given."""
 
 import asyncio
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -64,6 +65,7 @@ class Execution:
         self._under_way: dict[int, File] = {}
         self._unsaved: list[Unit] = []
         self._most_attempts = 0
+        self._has_logged = False
         self._follows_up = stored.memory is not None
 
     @property
@@ -102,14 +104,15 @@ class Execution:
         """Run `work` on each waiting file, a few at once, and save each result as it comes."""
         # Files that hang must not be the only ones that are ever tried.
         files = sorted(self.waiting_files if files is None else files, key=lambda f: f.attempt)
-        remaining = iter(files)
+        remaining = deque(files)
 
         async def work_through() -> None:
-            while not self.paused and (file := next(remaining, None)):
+            while remaining and not self.paused:
+                file = remaining.popleft()
                 self._under_way[id(file)] = file
                 await self._try(work, file)
                 del self._under_way[id(file)]
-                if len(files) > 1:
+                if remaining or self._under_way:
                     await self.save()
 
         try:
@@ -134,9 +137,10 @@ class Execution:
         permanent = isinstance(error, PermanentError)
         if progress.fail(unit, text, permanent=permanent, max_attempts=self._settings.max_attempts):
             self._most_attempts = max(self._most_attempts, unit.attempt)
-        self.log.info("attempt failed", attempt=unit.attempt, error=text)
-        if not expected:
-            self.log.error("handler crashed", exc_info=error)
+        if not self._has_logged:
+            self._has_logged = True
+            trace = {} if expected else {"exc_info": error}
+            self.log.info("attempt failed", attempt=unit.attempt, error=text, **trace)
 
     def schedule(self, unit: Unit) -> None:
         """Note that another system has this in hand. See `remember` and `come_back_at`."""
@@ -211,6 +215,7 @@ class Execution:
 
     async def _try(self, work: Callable[[Self, File], Awaitable[None]], file: File) -> None:
         status = file.status
+        self._dealt_with.discard(id(file))
         try:
             await work(self, file)
         except NOBODYS_FAULT:
@@ -218,7 +223,9 @@ class Execution:
         except Exception as error:
             self.settle(file, error)
         else:
+            if id(file) in self._dealt_with:
+                return
             if file.status is status:
                 self.settle(file)
-            elif id(file) not in self._dealt_with:
+            else:
                 self._unsaved.append(file)

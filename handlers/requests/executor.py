@@ -92,7 +92,10 @@ class Executor(LeasedWorker[_Taken]):
         stored = Stored.load(claim.row)
         request = stored.request
         request.overwrite(given_status=RequestStatus.WAITING)
-        result = Result(claim.claim, stored, (request.status, request.error))
+        # The row's status counts: saved progress may have finished the request, but not ended it.
+        scheduled = claim.row["status"] == RequestStatus.SCHEDULED
+        status = RequestStatus.SCHEDULED if scheduled else RequestStatus.WAITING
+        result = Result(claim.claim, stored, (status, request.error))
         with suppress(LeaseLostError):
             await self._run_operations(claim, result)
             progress.number(request, self.spine.clock.now())
@@ -111,6 +114,8 @@ class Executor(LeasedWorker[_Taken]):
                 result.tally = None
                 if execution.paused:
                     return
+            if operation.progress is OperationStatus.FAILED:
+                return
             handler = self._handler(str(operation.type))
             execution = Execution(self._services, taken.claim, stored, operation, handler.settings)
             execution.end(await self._attempt(handler, execution))

@@ -9,7 +9,7 @@ from pydantic import JsonValue
 
 from gridwarden.handlers.connectors.catalog import Entry
 from gridwarden.handlers.connectors.checks import check_connectors
-from gridwarden.handlers.requests import locks, store, wanted
+from gridwarden.handlers.requests import listing, locks, store, wanted
 from gridwarden.handlers.requests.abandoned import ABANDON, Abandoned
 from gridwarden.handlers.requests.catalogs import check_catalogs
 from gridwarden.handlers.requests.commands import Commands
@@ -34,7 +34,7 @@ from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.names import Name
 from gridwarden.schema.pages import Page
 from gridwarden.schema.queues import Queue
-from gridwarden.schema.request_views import RequestFilter, RequestSummary
+from gridwarden.schema.request_views import RequestFilter, RequestRow, RequestSummary
 from gridwarden.schema.requests import Request, RequestStatus
 
 # About ten days, by when whatever was abandoned has ended by itself.
@@ -56,7 +56,9 @@ class RequestsJob(Job):
         self.commands = Commands(spine, self.executor)
         self.inbox = Inbox(Queue.REQUEST_SUBMITTED, self._parse, self._submit)
         self.subscriptions = (
-            Subscription(STORAGE_STATUS_CHANGED, WAKE, lambda _: True),
+            Subscription(
+                STORAGE_STATUS_CHANGED, WAKE, lambda change: change.storage in self.config.storage
+            ),
             Subscription(REQUEST_WANTED, wanted.WANTED, lambda _: True),
         )
         scenarios_wishes = wanted.WantedRequests(self._parse, self.commands)
@@ -103,17 +105,24 @@ class RequestsJob(Job):
 
     async def gauges(self) -> Mapping[str, Mapping[str, int]]:
         summary = await self.summary()
-        return {"requests": {status.value: count for status, count in summary.requests.items()}}
+        by_status = {status.value: count for status, count in summary.requests.items()}
+        return {"requests": by_status, "waiting_requests": {"held": summary.held_requests}}
+
+    async def rows(
+        self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False
+    ) -> Page[RequestRow]:
+        async with self.spine.database.connection() as connection:
+            return await listing.rows(connection, chosen, limit, after, newest)
 
     async def page(
         self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False
     ) -> Page[Request]:
         async with self.spine.database.connection() as connection:
-            return await store.page(connection, chosen, limit, after, newest)
+            return await listing.page(connection, chosen, limit, after, newest)
 
     async def summary(self) -> RequestSummary:
         async with self.spine.database.connection() as connection:
-            return await store.summary(connection)
+            return await listing.summary(connection)
 
     async def replicas(self, lfn: str) -> Entry:
         """A file's entry in the built-in catalog."""

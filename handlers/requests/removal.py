@@ -113,6 +113,7 @@ class Removals:
                 await place.rename(lfn, removal.aside)
             for other in remaining:
                 if not await exists(other, lfn):
+                    await confirm()
                     raise _same_place(removal, other)
             await confirm()
             deleting = True

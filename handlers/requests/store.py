@@ -16,8 +16,6 @@ from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.faults import NotFoundError
-from gridwarden.schema.pages import Page
-from gridwarden.schema.request_views import RequestFilter, RequestSummary
 from gridwarden.schema.requests import Request, RequestStatus
 
 sql = Statements(__file__)
@@ -25,17 +23,6 @@ sql = Statements(__file__)
 EXECUTOR = "requests"
 """The worker to wake when a request becomes ready."""
 Memory = dict[str, JsonValue]
-
-_CONDITIONS = {
-    "name": "name = {}",
-    "status": "status = {}",
-    "owner": "owner = {}",
-    "group": "owner_group = {}",
-    "job": "job_id = {} AND job_id <> 0",
-    "type": "type = {}",
-    "held_by": "id IN (SELECT request_id FROM request_holds WHERE storage = {})",
-    "since": "updated_at >= {}",
-}
 
 
 @dataclass
@@ -178,35 +165,3 @@ async def fetch(connection: Connection, request_id: int, *, lock: bool = False) 
     if row := await connection.fetchrow(sql.get, request_id):
         return row
     raise NotFoundError(f"there is no request {request_id}")
-
-
-async def page(
-    connection: Connection, wanted: RequestFilter, limit: int, after: int | None, newest: bool
-) -> Page[Request]:
-    given = {key: value for key, value in wanted if value is not None}
-    clauses = [_CONDITIONS[key].format(f"${place}") for place, key in enumerate(given, start=1)]
-    conditions = " AND ".join(clauses) or "true"
-    total = await connection.fetchval(sql.count.format(conditions=conditions), *given.values())
-    values = list(given.values())
-    if after is not None:
-        values.append(after)
-        conditions += f" AND id {'<' if newest else '>'} ${len(values)}"
-    statement = sql.page.format(
-        conditions=conditions, direction="DESC" if newest else "ASC", limit=f"${len(values) + 1}"
-    )
-    rows = await connection.fetch(statement, *values, limit + 1)
-    return Page[Request](
-        items=[Stored.load(row).request for row in rows[:limit]],
-        total=total,
-        next=str(rows[limit - 1]["id"]) if len(rows) > limit else None,
-    )
-
-
-async def summary(connection: Connection) -> RequestSummary:
-    requests = dict.fromkeys(RequestStatus, 0)
-    types: dict[str, dict[RequestStatus, int]] = {}
-    for status, kind, count in await connection.fetch(sql.count_by_type):
-        requests[status] += count
-        types.setdefault(kind, {})[status] = count
-    held = {row["storage"]: row["count"] for row in await connection.fetch(sql.count_held)}
-    return RequestSummary(requests=requests, types=types, held=held)

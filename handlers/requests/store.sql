@@ -8,19 +8,6 @@ SELECT FROM requests WHERE id = $1 FOR UPDATE
 SELECT *, ARRAY(SELECT state FROM request_progress WHERE request_id = id) AS progress
 FROM requests WHERE id = $1
 
--- name: page
-SELECT *, ARRAY(SELECT state FROM request_progress WHERE request_id = id) AS progress
-FROM requests WHERE {conditions} ORDER BY id {direction} LIMIT {limit}
-
--- name: count
-SELECT count(*) FROM requests WHERE {conditions}
-
--- name: count_by_type
-SELECT status, type, count(*) FROM requests GROUP BY status, type ORDER BY type
-
--- name: count_held
-SELECT storage, count(DISTINCT request_id) FROM request_holds GROUP BY storage ORDER BY storage
-
 -- name: update
 -- Ends any lease, and with it the records that the new documents make redundant.
 WITH progress AS (DELETE FROM request_progress WHERE request_id = ANY ($1)),

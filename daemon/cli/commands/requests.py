@@ -50,10 +50,8 @@ def list_requests(
     """List them, newest first."""
     query = {"name": name, "status": status, "owner": owner, "group": group, "job": job}
     query |= {"type": kind, "held_by": held_by, "since": since, "limit": limit, "order": "newest"}
-    page = remote.call("GET", _PATH, query=query)
-    if not as_json:
-        page["items"] = [{**item, "Done": "{}/{}".format(*_steps(item))} for item in page["items"]]
-    print_page(page, as_json, "RequestID", "RequestName", "Status", "Done", "LastUpdate", "Error")
+    page = remote.call("GET", _PATH if as_json else f"{_PATH}/rows", query=query)
+    print_page(page, as_json, "RequestID", "RequestName", "Status", "Type", "LastUpdate", "Error")
 
 
 @requests.command()

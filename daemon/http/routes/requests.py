@@ -15,6 +15,7 @@ from gridwarden.schema.request_views import (
     Lease,
     Replica,
     RequestFilter,
+    RequestRow,
     RequestSummary,
     Selection,
 )
@@ -37,6 +38,9 @@ async def _filter(
     job: Count | None = None,
     type: Annotated[Name | None, Query(description="Of the current operation.")] = None,
     held_by: Annotated[Name | None, Query(description="A storage.")] = None,
+    held: bool | None = None,
+    failing: Annotated[bool | None, Query(description="Unfinished, after an error.")] = None,
+    search: Annotated[Name | None, Query(description="Part of the name.")] = None,
     since: Annotated[Instant | None, Query(description="The earliest `LastUpdate`.")] = None,
 ) -> RequestFilter:
     return RequestFilter(
@@ -47,6 +51,9 @@ async def _filter(
         job=job,
         type=type,
         held_by=held_by,
+        held=held,
+        failing=failing,
+        search=search,
         since=since,
     )
 
@@ -62,6 +69,19 @@ async def list_requests(
     """Requests with their operations and files."""
     after = paging.number if paging.cursor else None
     return await daemon.jobs.requests.page(chosen, paging.limit, after, newest=order == "newest")
+
+
+@router.get("/requests/rows")
+async def list_request_rows(
+    _: Reader,
+    daemon: Running,
+    paging: Paging,
+    chosen: Annotated[RequestFilter, Depends(_filter)],
+    order: Literal["oldest", "newest"] = "oldest",
+) -> Page[RequestRow]:
+    """The same list without operations and files, which stays small whatever they hold."""
+    after = paging.number if paging.cursor else None
+    return await daemon.jobs.requests.rows(chosen, paging.limit, after, newest=order == "newest")
 
 
 @router.post("/requests", status_code=201)

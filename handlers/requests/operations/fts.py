@@ -87,7 +87,7 @@ async def follow(execution: Execution, poll: timedelta) -> None:
     job = _Job.model_validate(execution.memory)
     overdue = execution.now >= job.deadline
     try:
-        if job.id is None and not overdue:
+        if job.id is None and not overdue and not execution.paused:
             await _submit(execution, job)
         elif job.id:
             await _collect(execution, await execution.services.fts.poll(job.id, execution.identity))
