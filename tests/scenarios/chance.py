@@ -13,7 +13,7 @@ STATES = ["SUBOPTIMAL", "ERROR", "error"]
 def _resource(rng):
     tests = {"category": "RESOURCE"} if rng.random() < 0.6 else {"type": rng.choice(["p", "q"])}
     extras = [{"aggregated_state": "ERROR"}, {"vitrage_state.regex": "SUB"}, {"name.regex": "k"}]
-    return tests | (rng.choice(extras) if rng.random() < 0.25 else {})
+    return tests | (rng.choice(extras) if rng.random() < 0.3 else {})
 
 
 def _alarm(rng):

@@ -39,7 +39,7 @@ class Engine:
     """Change `graph`, then `settle`. Either may raise `RunawayError`."""
 
     def __init__(self) -> None:
-        self.graph = Graph(self._stabilise)
+        self.graph = Graph(self._stabilise, self._doubt)
         self.install([], ScenarioSettings())
 
     def install(self, strata: Sequence[Stratum], settings: ScenarioSettings) -> None:
@@ -126,7 +126,9 @@ class Engine:
         fact.supports.setdefault(group, {})[support] = None
         claims.append((fact, group, support))
         self._due[level][fact] = None
-        if producer.recursive and level > fact.cycle:
+        if level < fact.cycle:
+            self._doubt(key)
+        elif producer.recursive and level > fact.cycle:
             if fact.cycle >= 0:
                 self._cyclic[fact.cycle].discard(fact)
             fact.cycle = level
@@ -143,8 +145,13 @@ class Engine:
                     del fact.supports[group]
                 due[group[1]][fact] = None
                 if fact.cycle >= 0:
-                    self._suspects[fact.cycle].add(fact)
-                    due[fact.cycle][fact] = None
+                    self._doubt((fact.kind, fact.target, fact.detail))
+
+    def _doubt(self, key: FactKey) -> None:
+        """If a cycle holds this fact up, have it derived anew."""
+        if (fact := self.facts.get(key)) and fact.cycle >= 0:
+            self._suspects[fact.cycle].add(fact)
+            self._due[fact.cycle][fact] = None
 
     def _stabilise(self) -> None:
         while self._due:

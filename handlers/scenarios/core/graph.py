@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gridwarden.handlers.scenarios.core.facts import Fact
+from gridwarden.handlers.scenarios.core.facts import Fact, FactKey, Kind
 from gridwarden.handlers.scenarios.core.matcher import Matcher, attach, detach
 from gridwarden.handlers.scenarios.core.nodes import (
     CAUSES,
@@ -25,15 +25,19 @@ from gridwarden.handlers.scenarios.core.selectors import Selector
 EdgeKey = tuple[str, str, str]
 """Source, label and target."""
 
+_HIDDEN_BY = {Kind.STATE: ("state", *STATE_KEYS), Kind.MARK: tuple(MARK_KEYS)}
+
 
 class Graph:
     """While `matcher` is None, changes are stored and nothing is matched."""
 
-    def __init__(self, stabilise: Callable[[], None]) -> None:
+    def __init__(self, stabilise: Callable[[], None], doubt: Callable[[FactKey], None]) -> None:
         self.nodes: dict[str, Node] = {}
         """The reported vertices, and those that so far only an edge names."""
         self.matcher: Matcher | None = None
         self._stabilise = stabilise
+        self._doubt = doubt
+        """Hears of a deduction that hides a change to what is reported, and may rest on that."""
         self._alarms: set[Node] = set()
         # A causal edge may be reported, deduced or both.
         self._reported_causes: set[tuple[Node, Node]] = set()
@@ -106,6 +110,9 @@ class Graph:
             self._revise(node, "properties", {})
             if self.matcher:
                 self._stabilise()
+        for kind, keys in _HIDDEN_BY.items() if node.state or node.down else ():
+            if any(properties.get(key) != node.properties.get(key) for key in keys):
+                self._doubt((kind, node, None))
         self._revise(node, "properties", properties)
         if not properties:
             self._maybe_unused.append(node)
@@ -120,6 +127,8 @@ class Graph:
             self._maybe_unused += (source, target)
         if label != CAUSES or (source, target) not in self._deduced_causes:
             self._join(source, label, target, exists)
+        else:
+            self._doubt((Kind.LINK, target, source))
 
     def prune(self) -> None:
         while self._maybe_unused:
