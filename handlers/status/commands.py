@@ -185,7 +185,7 @@ async def remove_downtime(desk: Desk, operator: Operator, command: RemoveDowntim
 async def _replace_downtime(
     desk: Desk, downtime_id: str, new: dict[Row, Downtime], cause: CauseId
 ) -> None:
-    affected = {}
+    affected: dict[Row, None] = {}
     for row in desk:
         old = row.measurements[BY_HAND]["value"] if BY_HAND in row.measurements else []
         others = [downtime for downtime in old if downtime["DowntimeID"] != downtime_id]
@@ -193,6 +193,6 @@ async def _replace_downtime(
             kept = [downtime for downtime in others if downtime["EndDate"] > desk.seconds]
             added = [new[row].stored() | {"Cause": cause}] if row in new else []
             row.measure(BY_HAND, kept + added, desk.seconds)
-            affected |= dict.fromkeys([row, *desk.overriding(row)])
+            affected |= dict.fromkeys(desk.with_overriding([row]))
     for row in affected:
         await desk.decide(row, known(cause))

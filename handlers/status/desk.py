@@ -5,31 +5,26 @@ never overlap. Rows change in memory, and are written together when the desk clo
 """
 
 from collections.abc import Mapping
-from datetime import timedelta
-from typing import cast
 
 from gridwarden.handlers.spine.causes import CauseId, CauseKind
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import DeducedStates
-from gridwarden.handlers.status import errands, store
+from gridwarden.handlers.status import store
 from gridwarden.handlers.status.caps import BanLedger, Group, reconsider_withheld
 from gridwarden.handlers.status.core.decision import Decision, decide, select_actions
 from gridwarden.handlers.status.core.notices import TOKEN_EXPIRED, TOKEN_EXPIRING
-from gridwarden.handlers.status.core.policies import Policy
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.core.tokens import next_inspection, release_token
 from gridwarden.handlers.status.core.verdicts import Verdict
-from gridwarden.handlers.status.journal import Journal, Trigger, known
+from gridwarden.handlers.status.errands import Errands
+from gridwarden.handlers.status.journal import HEALTHY, Journal, Trigger, known
 from gridwarden.handlers.status.shelf import Shelf
 from gridwarden.schema.elements import Family
-from gridwarden.schema.measurements import PROBE, PROPAGATION
+from gridwarden.schema.measurements import PROPAGATION
 from gridwarden.schema.statuses import Status
 
 INSPECTOR = "status-inspect"
-
-# Misses that come close together share one call to a source that answers in bulk.
-_GATHER_MISSES = timedelta(seconds=1)
 
 Answers = Mapping[str, Verdict]
 
@@ -57,6 +52,8 @@ class Desk(Shelf):
         self.journal = Journal(transaction, rulebook)
         self.changed: dict[Row, None] = {}
         self._ledger = BanLedger(transaction.connection, rulebook, lock=True)
+        self._errands = Errands(transaction, rulebook)
+        self._released: set[Row] = set()
         self._retired: list[Row] = []
         self._sites_to_decide: dict[Row, tuple[Trigger, Answers | None, bool]] = {}
         self._sites_touched: dict[str, int | None] = {}
@@ -85,18 +82,15 @@ class Desk(Shelf):
             full = await apply_caps(self._ledger, self, row, decision, approved)
         previous = row.status
         self._enforce(row, decision, trigger, full, approved)
-        self._send_errands(row, decision, trigger, consulted=answers is not None)
+        self._errands.send(row, decision, trigger, answers or ())
+        if row.status is Status.PROBING and previous is not Status.PROBING:
+            self._errands.entered_probing(row)
         self.schedule(row, decision.until)
-        if row.status is Status.PROBING is not previous and any(
-            policy.kind == PROBE and not policy.settings.shadow
-            for policy in self.rulebook.policies_for(row)
-        ):
-            self._ask_probe(row)
 
     def _enforce(
         self, row: Row, decision: Decision, trigger: Trigger, full: Group | None, approved: bool
     ) -> None:
-        journal, memory, previous = self.journal, row.memory, row.status
+        journal, memory = self.journal, row.memory
         memory["actions"] = select_actions(self.rulebook, row, decision)
         news, withdrawn = journal.keep_results(row, decision, trigger)
         row.last_check_time, row.shadow_status = self.now, decision.shadow_status
@@ -108,19 +102,17 @@ class Desk(Shelf):
             memory["leaning"] = decision.leaning
         newly_withheld = full if row.withheld_by != decision.withheld_by else None
         row.reason, row.withheld_by = decision.reason, decision.withheld_by
-        if decision.status is not previous:
-            grounds = journal.grounds(row, decision, trigger, news and not approved)
-            self.move(row, decision.status, *grounds)
+        # Unless the verdicts that won are themselves the news, what prompted the decision is.
+        prompt = None if news and not approved else trigger
+        if decision.status is not row.status:
+            self.move(row, decision.status, *journal.grounds(row, decision, prompt))
             return
         self._introduce(row, trigger)
         if newly_withheld:
-            journal.ban_withheld(
-                row, newly_withheld, *journal.grounds(row, decision, trigger, news)
-            )
-        elif news or (withdrawn and decision.proposed not in (Status.ACTIVE, Status.UNKNOWN)):
-            journal.explain(
-                row, f"stays {previous}", *journal.grounds(row, decision, trigger, True)
-            )
+            journal.ban_withheld(row, newly_withheld, *journal.grounds(row, decision, prompt))
+        elif news or ((withdrawn or row in self._released) and decision.proposed not in HEALTHY):
+            change = f"stays {row.status}" + (f" ({decision.rule})" if decision.rule else "")
+            journal.explain(row, change, *journal.grounds(row, decision, None))
 
     def _introduce(self, row: Row, trigger: Trigger) -> None:
         if row.cause is None:
@@ -169,6 +161,7 @@ class Desk(Shelf):
     def release(self, row: Row, parent: CauseId | None) -> Trigger:
         """Return the row to the policies."""
         release_token(row)
+        self._released.add(row)
         return known(self.journal.note(row, row.status, "back under the policies", parent))
 
     def _mind_token(self, row: Row, trigger: Trigger) -> Trigger:
@@ -182,44 +175,6 @@ class Desk(Shelf):
             del row.memory["warn_at"]
             self.journal.token_notice(row, TOKEN_EXPIRING, "expires")
         return trigger
-
-    def _send_errands(
-        self, row: Row, decision: Decision, trigger: Trigger, *, consulted: bool
-    ) -> None:
-        for policy, verdict in decision.verdicts:
-            if verdict.wants_probe and not row.held:
-                self._ask_probe(row)
-            if verdict.missing and self.rulebook.sources:
-                self._ask_sources(row, policy)
-        if not consulted and (own := [v for policy, v in decision.verdicts if policy.own]):
-            hung = any(errands.TIMED_OUT in verdict.reason for verdict in own)
-            lane = errands.SLOW_CONSULTATION if hung else errands.CONSULTATION
-            address = errands.RowAddress.of(row)
-            self.transaction.schedule(lane, address, trigger(), key=repr(address))
-
-    def _ask_probe(self, row: Row) -> None:
-        if row.is_storage and row.name in self.rulebook.storages:
-            address, cause = errands.RowAddress.of(row), cast(CauseId | None, row.cause)
-            kind = errands.PROBE_TASK
-            self.transaction.schedule(kind, address, cause, key=repr(address), replace=False)
-
-    def _ask_sources(self, row: Row, policy: Policy) -> None:
-        if getattr(policy.settings.args, "only_cache", False):
-            return
-        for name in self.rulebook.source_index.matching(row):
-            source = self.rulebook.sources[name]
-            if source.measurement != policy.reads:
-                continue
-            # A source that is polled will bring the measurement as soon as it has one.
-            asked = row.memory.get("asked", {}).get(name)
-            if asked and (source.poll or self.seconds < asked + source.interval.total_seconds()):
-                continue
-            row.memory.setdefault("asked", {})[name] = self.seconds
-            fetch = errands.Fetch(name, row.name if source.per_element else None)
-            due = self.now if source.per_element else self.now + _GATHER_MISSES
-            self.transaction.schedule(
-                errands.FETCH, fetch, None, due=due, key=repr(fetch), replace=False
-            )
 
     async def close(self) -> None:
         await self._write_rows()

@@ -116,9 +116,9 @@ class Feeder:
     ) -> AsyncIterator[list[Subject]]:
         where, after = scope_filter(source.match), ""
         while True:
-            query = (_SUBJECT, *where, only) if only else (_SUBJECTS, *where, after, _BATCH)
+            query, rest = (_SUBJECT, [only]) if only else (_SUBJECTS, [after, _BATCH])
             async with self._office.spine.database.connection() as connection:
-                subjects = [Subject(*found) for found in await connection.fetch(*query)]
+                subjects = [Subject(*row) for row in await connection.fetch(query, *where, *rest)]
             if len(subjects) < _BATCH:
                 yield subjects
                 return
@@ -153,5 +153,5 @@ async def _store(this: _Round, news: dict[Subject, Any], desk: Desk) -> None:
         general = [row for row in rows if row.vo == ALL] or rows
         for row in general:
             store_measurement(row, key, value, taken, desk.seconds, trigger)
-        for row in general + [other for row in general for other in desk.overriding(row)]:
+        for row in desk.with_overriding(general):
             await desk.decide(row, trigger)

@@ -36,7 +36,7 @@ def absorb(shelf: Shelf, report: Report, rows: list[Row], trigger: Trigger) -> l
             store_measurement(row, kind, value, taken, shelf.seconds, trigger)
     if len(siblings) == len(rows):
         return rows
-    return rows + [other for row in rows for other in shelf.overriding(row)]
+    return shelf.with_overriding(rows)
 
 
 async def apply_messages(desk: Desk, items: Sequence[Item[Report]]) -> None:
@@ -94,6 +94,6 @@ async def follow_transfers(desk: Desk, tasks: Sequence[Task[TransferOutcomes]]) 
                     f"at {row.title}, {new.failed} transfers failed and {new.succeeded} worked"
                 )
                 trigger = lazily(desk.transaction, CauseKind.SOURCE, summary, task.cause)
-                triggers |= dict.fromkeys([row, *desk.overriding(row)], trigger)
+                triggers |= dict.fromkeys(desk.with_overriding([row]), trigger)
     for row, trigger in triggers.items():
         await desk.decide(row, trigger)

@@ -31,7 +31,7 @@ sql = Statements(__file__)
 Trigger = Callable[[], CauseId | None]
 """What led to a decision. It is recorded only if something changes."""
 
-_HEALTHY = frozenset((Status.ACTIVE, Status.UNKNOWN))
+HEALTHY = frozenset((Status.ACTIVE, Status.UNKNOWN))
 
 
 def known(cause: int | None) -> Trigger:
@@ -80,8 +80,8 @@ class Journal:
                 result["aside"] = policy.aside
             if verdict.evidence:
                 result["evidence"] = verdict.evidence
-            objected = last is not None and last["status"] not in _HEALTHY
-            if verdict.status not in _HEALTHY or objected:
+            objected = last is not None and last["status"] not in HEALTHY
+            if verdict.status not in HEALTHY or objected:
                 result["cause"] = self._record_verdict(row, policy, verdict, trigger)
                 news = news or (not policy.aside and verdict.status is decision.proposed)
             withdrawn = withdrawn or (last is not None and last["status"] == decision.proposed)
@@ -105,7 +105,7 @@ class Journal:
             aspect=f"{row.aspect} {policy.name}",
         )
 
-    def grounds(self, row: Row, decision: Decision, trigger: Trigger, news: bool) -> list[int]:
+    def grounds(self, row: Row, decision: Decision, prompt: Trigger | None) -> list[int]:
         """The causes that explain the decision: the verdicts that won, and what prompted it."""
         causes: list[int | None] = []
         for policy, verdict in decision.verdicts:
@@ -113,8 +113,8 @@ class Journal:
                 continue
             cause = row.memory["results"][policy.name].get("cause")
             causes.append(cause or self._record_verdict(row, policy, verdict, known(None)))
-        if not news:
-            causes.append(trigger())
+        if prompt:
+            causes.append(prompt())
         return list(_ids(causes))
 
     def explain(self, row: Row, change: str, *parents: int | None) -> CauseId:

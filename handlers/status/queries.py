@@ -154,7 +154,7 @@ async def overview(connection: Connection) -> list[SiteOverview]:
 async def gauges(connection: Connection) -> dict[str, dict[str, int]]:
     zeros = {status.value: 0 for status in Status}
     return {
-        gauge: zeros | {status: count for status, count in await connection.fetch(statement)}
+        gauge: zeros | {row["status"]: row["count"] for row in await connection.fetch(statement)}
         for gauge, statement in (
             ("elements", sql.by_status),
             ("withheld_bans", sql.withheld_by_status),

@@ -64,10 +64,11 @@ class Shelf:
     def find(self, address: RowAddress) -> Row | None:
         return next((r for r in self.elements[address.name] if RowAddress.of(r) == address), None)
 
-    def overriding(self, row: Row) -> list[Row]:
-        """The rows of single VOs that stand in for a row for everybody."""
-        return [
+    def with_overriding(self, rows: list[Row]) -> list[Row]:
+        """The rows, and those of single VOs that see their measurements."""
+        return rows + [
             other
+            for row in rows
             for other in self.elements[row.name]
             if other.vo != ALL == row.vo
             and (other.element, other.status_type) == (row.element, row.status_type)

@@ -39,10 +39,12 @@ class Decision:
     """The row stays as it is until that answer comes."""
     leaning: list[float] | None = None
     withheld_by: str | None = None
+    rule: str = ""
+    """Why `status` is not what the policies proposed."""
 
     def keep(self, status: Status, rule: str) -> None:
         """Let a rule of the decision point overrule the policies, whose reasons stay."""
-        self.status = status
+        self.status, self.rule = status, rule
         self.reason += SEPARATOR + rule
 
 

@@ -11,16 +11,6 @@ from gridwarden.schema.statuses import Status
 
 
 def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
-    ahead, drain = args.hours * 3600, args.drain.total_seconds()
-
-    def phases(downtime: dict[str, Any]) -> list[tuple[float, Status]]:
-        """From when on the downtime gives which status."""
-        start = downtime["StartDate"]
-        if downtime["Severity"] != Severity.OUTAGE:
-            return [(start - ahead, Status.DEGRADED)]
-        draining = [(start - drain, Status.DEGRADED)] if drain > ahead else []
-        return [*draining, (start - ahead, Status.BANNED)]
-
     def judge(row: Row, facts: Facts) -> Verdict:
         now, by_hand = facts.now, facts.measurements.get(BY_HAND)
         lists = downtime_lists(facts.measurements)
@@ -35,7 +25,7 @@ def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
                 verdict.until = earliest(verdict.until, expiry)
             for downtime in (d for d in lot["value"] or () if d["EndDate"] > now):
                 verdict.until = earliest(verdict.until, downtime["EndDate"])
-                for begins, status in phases(downtime):
+                for begins, status in _phases(downtime, args):
                     # As in DIRAC, an announcement that arrives on the very edge counts only just
                     # after it. One that was known before counts from the edge itself.
                     if begins < now or (begins == now and (lot["time"] < now or lot is by_hand)):
@@ -48,6 +38,15 @@ def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
         return verdict
 
     return judge
+
+
+def _phases(downtime: dict[str, Any], args: DowntimeArgs) -> list[tuple[float, Status]]:
+    """From when on the downtime gives which status."""
+    start, ahead, drain = downtime["StartDate"], args.hours * 3600, args.drain.total_seconds()
+    if downtime["Severity"] != Severity.OUTAGE:
+        return [(start - ahead, Status.DEGRADED)]
+    draining = [(start - drain, Status.DEGRADED)] if drain > ahead else []
+    return [*draining, (start - ahead, Status.BANNED)]
 
 
 def _gravity(entry: tuple[Status, dict[str, Any], Measurement]) -> tuple[bool, float, str]:

@@ -6,11 +6,11 @@ from urllib.parse import urlsplit
 from gridwarden.schema.config.sources import GocdbElement
 from gridwarden.schema.elements import Family
 
-_BY_SCHEME = {
+_BY_SCHEME: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("https", "http", "davs", "dav"), ("webdav",)),
     **dict.fromkeys(("root", "roots"), ("xrootd",)),
 }
-_BY_ELEMENT_TYPE = {
+_BY_ELEMENT_TYPE: dict[str, tuple[str, ...]] = {
     "FTS": ("FTS",),
     "ComputingElement": ("org.opensciencegrid.htcondorce", "ARC-CE"),
 }

@@ -1,0 +1,21 @@
+"""Options that the commands on elements, downtimes and silences share."""
+
+from typing import Annotated
+
+import typer
+
+ElementNames = Annotated[list[str], typer.Argument(metavar="NAME...", help="The elements.")]
+FamilyOption = Annotated[str | None, typer.Option("--element", help="Site, Resource or Node.")]
+StatusTypes = Annotated[
+    list[str] | None, typer.Option("--status-type", help="May be repeated. Default: all.")
+]
+VoOption = Annotated[str | None, typer.Option("--vo", help="Only this VO's row.")]
+For = Annotated[str | None, typer.Option("--for", help="How long, such as 4h or 2d.")]
+Until = Annotated[str | None, typer.Option(help="The end, such as '2026-01-31 14:30' (UTC).")]
+NeededReason = Annotated[str, typer.Option("--reason", help="Why; shown to everybody.")]
+
+
+def selection(
+    names: list[str], family: str | None, status_types: list[str] | None, vo: str | None
+) -> dict[str, object]:
+    return {"name": names, "element": family, "statusType": status_types or None, "vO": vo}
