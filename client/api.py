@@ -1,24 +1,32 @@
 """The HTTP API: any route by its path, and the common ones with types."""
 
+import asyncio
 from collections.abc import AsyncIterator, Mapping
 from datetime import datetime
+from http import HTTPStatus
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
 from gridwarden.client.calls import Query, with_query
+from gridwarden.client.errors import RefusedError
 from gridwarden.client.messages import Message, encode
 from gridwarden.client.posting import post_message
 from gridwarden.client.web import Web
 from gridwarden.schema.answers import Answer
 from gridwarden.schema.elements import Element
+from gridwarden.schema.pileups import PileupProgress, PileupWish
 from gridwarden.schema.rejected import RejectedItem
+from gridwarden.schema.request_views import Assignment, Lease, Selection
+from gridwarden.schema.requests import Request
+from gridwarden.schema.scenarios import Alarm, RootCauses
 from gridwarden.schema.times import format_instant, parse_instant
 from gridwarden.schema.why import Explanation
 
 Row = TypeVar("Row", bound=BaseModel)
 
 _API = "/api/v1"
+_LONGEST_PAUSE_SECONDS = 5
 
 
 class Api:
@@ -65,6 +73,87 @@ class Api:
 
     async def elements(self, /, **filters: object) -> list[Element]:
         return await self._rows(Element, "elements", filters)
+
+    async def set_status(
+        self, name: str, status: str, reason: str, **more: object
+    ) -> list[Element]:
+        """Set a status by hand, and take the token. `more` is, say, `statusType` or `until`."""
+        return await self._change_rows("status", name=name, status=status, reason=reason, **more)
+
+    async def release(self, name: str, reason: str | None = None, **more: object) -> list[Element]:
+        """Give the token back to the policies."""
+        return await self._change_rows("token/release", name=name, reason=reason, **more)
+
+    async def requests(self, /, **filters: object) -> list[Request]:
+        return await self._rows(Request, "requests", filters)
+
+    async def submit(self, request: Request | Mapping[str, Any]) -> Request:
+        """Store a request at once, and return it with its id. Nothing is spooled."""
+        return await self._request("POST", "", request)
+
+    async def request(self, request_id: int) -> Request:
+        return await self._request("GET", f"/{request_id:d}")
+
+    async def wait(self, request_id: int, timeout: float | None = None) -> Request:
+        """The request, once it is Done, Failed or Canceled. Raises `TimeoutError`."""
+        pause = 0.05
+        async with asyncio.timeout(timeout):
+            while not (request := await self.request(request_id)).status.is_final:
+                await asyncio.sleep(pause)
+                pause = min(pause * 1.5, _LONGEST_PAUSE_SECONDS)
+        return request
+
+    async def cancel(self, request_id: int, reason: str = "") -> Request:
+        return await self._request("POST", f"/{request_id:d}/cancel", {"reason": reason})
+
+    async def retry(self, request_id: int, reason: str = "") -> Request:
+        return await self._request("POST", f"/{request_id:d}/retry", {"reason": reason})
+
+    async def take(self, name: str | None = None, type: str | None = None) -> Assignment | None:
+        """Lease a request, to execute it outside the daemon. None if none is ready."""
+        try:
+            taken = await self.call(
+                "POST", f"{_API}/requests/take", Selection(name=name, type=type)
+            )
+        except RefusedError as error:
+            if error.status != HTTPStatus.NOT_FOUND:
+                raise
+            return None
+        return Assignment.model_validate(taken)
+
+    async def renew(self, taken: Assignment) -> Lease:
+        """Raises `RefusedError` if the lease has ended, and then the work must stop."""
+        path = f"{_API}/requests/{taken.request.request_id}/renew"
+        return Lease.model_validate(await self.call("POST", path, query={"lease": taken.lease}))
+
+    async def give_back(self, taken: Assignment) -> Request:
+        """Store what has been done to `taken.request`, and end the lease."""
+        path = with_query(f"/{taken.request.request_id}", {"lease": taken.lease})
+        return await self._request("PUT", path, taken.request)
+
+    async def alarms(self, /, **filters: object) -> list[Alarm]:
+        return await self._rows(Alarm, "alarms", filters)
+
+    async def root_causes(self, alarm: str | int) -> RootCauses:
+        found = await self.call("GET", f"{_API}/alarms/rca", query={"alarm": alarm})
+        return RootCauses.model_validate(found)
+
+    async def pileups(self, /, **filters: object) -> list[PileupProgress]:
+        return await self._rows(PileupProgress, "pileups", filters)
+
+    async def add_pileup(self, wish: PileupWish | Mapping[str, Any]) -> PileupProgress:
+        return PileupProgress.model_validate(await self.call("POST", f"{_API}/pileups", wish))
+
+    async def change_pileup(self, name: str, /, **fields: object) -> PileupProgress:
+        changed = await self.call("PATCH", f"{_API}/pileups", fields, query={"name": name})
+        return PileupProgress.model_validate(changed)
+
+    async def _change_rows(self, action: str, /, **order: object) -> list[Element]:
+        page = await self.call("POST", f"{_API}/elements/{action}", order)
+        return [Element.model_validate(row) for row in page["items"]]
+
+    async def _request(self, method: str, path: str, body: object = None) -> Request:
+        return Request.model_validate(await self.call(method, f"{_API}/requests{path}", body))
 
     async def _rows(self, model: type[Row], resource: str, filters: Query) -> list[Row]:
         return [model.model_validate(i) async for i in self.items(f"{_API}/{resource}", **filters)]

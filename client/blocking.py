@@ -122,6 +122,22 @@ class Client:
     why = _blocking(AsyncClient.why)
     rejected = _blocking(AsyncClient.rejected)
     elements = _blocking(AsyncClient.elements)
+    set_status = _blocking(AsyncClient.set_status)
+    release = _blocking(AsyncClient.release)
+    requests = _blocking(AsyncClient.requests)
+    submit = _blocking(AsyncClient.submit)
+    request = _blocking(AsyncClient.request)
+    wait = _blocking(AsyncClient.wait)
+    cancel = _blocking(AsyncClient.cancel)
+    retry = _blocking(AsyncClient.retry)
+    take = _blocking(AsyncClient.take)
+    renew = _blocking(AsyncClient.renew)
+    give_back = _blocking(AsyncClient.give_back)
+    alarms = _blocking(AsyncClient.alarms)
+    root_causes = _blocking(AsyncClient.root_causes)
+    pileups = _blocking(AsyncClient.pileups)
+    add_pileup = _blocking(AsyncClient.add_pileup)
+    change_pileup = _blocking(AsyncClient.change_pileup)
 
     def items(self, path: str, **filters: object) -> Iterator[Any]:
         """The items of any list, a page at a time."""

@@ -2,6 +2,7 @@
 
 import json
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -23,12 +24,16 @@ def queue_named(name: str) -> Queue:
     try:
         return Queue(name)
     except ValueError:
-        raise NotFoundError(f"there is no queue {name!r:.60}" + suggestion(name, map(str, Queue))) from None
+        raise NotFoundError(
+            f"there is no queue {name!r:.60}" + suggestion(name, map(str, Queue))
+        ) from None
 
 
 def _plain(value: object) -> object:
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json", by_alias=True, exclude_none=True)
+    if isinstance(value, Mapping):
+        return dict(value)
     if isinstance(value, datetime):
         return format_instant(parse_instant(value))
     raise TypeError(f"{type(value).__name__} has no JSON form")

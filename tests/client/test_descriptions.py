@@ -1,0 +1,113 @@
+"""The generated schemas, held against what the jobs really take and send."""
+
+import json
+import re
+import tomllib
+from datetime import timedelta
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+
+import pytest
+from jsonschema import Draft7Validator, Draft202012Validator
+
+from gridwarden.handlers.placement.monitoring import publish_records
+from gridwarden.handlers.spine.causes import Operator
+from gridwarden.handlers.status.commands import take
+from gridwarden.schema.config import Config
+from gridwarden.schema.descriptions.asyncapi import asyncapi
+from gridwarden.schema.descriptions.json_schemas import json_schema
+from gridwarden.schema.event_types import EVENT_TYPES
+from gridwarden.schema.status_commands import TakeToken
+from tests.client import scenes
+
+ROOT = Path(__file__).parents[2]
+
+
+def validator(name):
+    return Draft202012Validator(json_schema(name))
+
+
+async def test_real_events_match_their_schemas(start_bench, stored_events, tmp_path):
+    settings = scenes.settings(tmp_path)
+    settings["status"]["caps"] = {"one": {"max_banned": 1}}
+    bench = await start_bench(settings, rehearse=True)
+    operator = Operator("alice", "a test")
+    messages = [
+        ("element-changed", [scenes.space("A", 0), scenes.space("B", 0)]),
+        ("element-changed", {"element": "Resource", "name": "B", "deleted": True}),
+        ("request-submitted", scenes.registration("r")),
+        ("graph-event", scenes.OUTAGE),
+        ("graph-event", scenes.REPAIR),
+    ]
+    for queue, body in messages:
+        validator(queue).validate(body)
+        validator("answer").validate((await bench.send(queue, body)).model_dump(mode="json"))
+    await bench.send("graph-event", {"op": "nothing"})
+    await bench.jobs.status.command(take, operator, TakeToken(name="A", **{"for": "2d"}))
+    await bench.wait(timedelta(days=3))
+    await bench.jobs.placement.desk.create(scenes.PILEUP, operator)
+    async with bench.spine.transaction() as transaction:
+        await publish_records(bench.jobs.placement, transaction)
+    await bench.jobs.placement.desk.remove(scenes.PILEUP["pileupName"], operator)
+
+    events, any_event, document = await stored_events(), validator("event"), asyncapi("1")
+    for event in events:
+        any_event.validate(event)
+        assert not any_event.is_valid(event | {"data": {}})
+        message = document["channels"][event["type"]]["messages"][event["type"]]
+        Draft7Validator(message["payload"] | {"components": document["components"]}).validate(event)
+        fields = EVENT_TYPES[event["type"]].data.model_fields
+        assert event["data"].keys() == {field.alias or name for name, field in fields.items()}
+    assert EVENT_TYPES.keys() - {event["type"] for event in events} == {
+        *("alarm.changed", "action.failed", "template.suspended"),
+        *("notification.failed", "pileup.stuck"),
+    }
+
+
+def test_every_type_of_event_is_in_the_manual():
+    manual = (ROOT / "docs/integrating.md").read_text()
+    assert [name for name in EVENT_TYPES if f"`{name}`" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("queue", "body"),
+    [
+        ("element-changed", {"element": "Site"}),
+        ("request-submitted", {"Operations": [{"Files": "/vo/a"}]}),
+        ("graph-event", [{"op": "upsert", "edge": {"source": "a"}}]),
+    ],
+)
+def test_a_bad_message_fails_its_schema(queue, body):
+    assert not validator(queue).is_valid(body)
+
+
+def test_the_configuration_passes_with_its_shorthands_and_fails_with_a_misspelt_key():
+    settings = tomllib.loads(
+        """
+        broker.url = { env = "BROKER" }
+        status.policies.FreeDiskSpace.match.elementType = "StorageElement"
+        scenarios.templates = ["templates", { path = "t.yaml", parameters = { name = "x" } }]
+        scenarios.rankings.zabbix.DISASTER = 70
+        """
+    )
+    Config.model_validate(settings, context={"read_secret": lambda *_: "amqp://example.org/"})
+    validator("config").validate(settings)
+    assert not validator("config").is_valid({"broker": {"uri": ""}})
+    timeline = {"config": settings, "steps": [{"graph-event": scenes.OUTAGE}, {"wait": "20m"}]}
+    validator("timeline").validate(timeline)
+    assert not validator("timeline").is_valid(timeline | {"steps": [{"wait": 20}]})
+
+
+def test_the_defaults_that_an_editor_offers_are_valid():
+    schema = json_schema("config")
+    assert schema["$defs"]["RetentionSettings"]["properties"]["message_ids"]["default"] == "7d"
+    assert schema["$defs"]["HttpSettings"]["properties"]["listen"]["default"] == "127.0.0.1:8470"
+
+
+def test_every_reference_of_the_asyncapi_document_resolves():
+    document = asyncapi("1")
+    references = set(re.findall(r'"\$ref": "#/([^"]+)"', json.dumps(document)))
+    assert len(references) > len(EVENT_TYPES)
+    for reference in references:
+        assert reduce(getitem, reference.split("/"), document)
