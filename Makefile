@@ -4,10 +4,13 @@ INSTALLED := .venv/installed
 # The four code folders under their import names, for tools that cannot read package-dir.
 LINKS := build/links
 
-.PHONY: demo test lint conformance clean
+.PHONY: demo run test lint conformance clean
 
 demo: $(INSTALLED)
 	@$(BIN)/gridwarden demo --install-broker
+
+run: $(INSTALLED)
+	@$(BIN)/gridwarden demo --install-broker --keep
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist loadfile

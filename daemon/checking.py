@@ -5,13 +5,14 @@ from pathlib import Path
 
 from gridwarden.daemon.assembly import check_jobs
 from gridwarden.daemon.config_file import ConfigFile
+from gridwarden.handlers.scenarios.checking import check_templates
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import Fault, FaultyFileError
 
 
 def find_faults(file: ConfigFile, config: Config, templates: Sequence[Path] = ()) -> list[Fault]:
     """The faults of the settings, and of `templates` or else of the configured ones."""
-    return check_jobs(file, config)
+    return check_jobs(file, config) + check_templates(config, templates)
 
 
 def refuse_errors(faults: Sequence[Fault]) -> list[Fault]:

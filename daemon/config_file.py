@@ -6,47 +6,25 @@ import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from gridwarden.client.configuration import find_config, read_secret, read_text, state_folder
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import (
     Fault,
     FaultyFileError,
-    InputError,
     KeyPath,
     describe_detail,
     fault_path,
 )
-from gridwarden.schema.text import decode_file
 
-_USUAL_PLACES = (Path("config.toml"), Path("/etc/gridwarden/config.toml"))
+__all__ = ["ConfigFile", "find_config", "read_text", "state_folder"]
+
 _URL_VARIABLES = {"database": "GRIDWARDEN_DATABASE_URL", "broker": "GRIDWARDEN_BROKER_URL"}
-
-
-def find_config(given: Path | None) -> Path | None:
-    if given := given or (Path(name) if (name := os.environ.get("GRIDWARDEN_CONFIG")) else None):
-        return given
-    return next((path for path in _USUAL_PLACES if os.access(path, os.R_OK)), None)
-
-
-def read_text(path: Path) -> str:
-    try:
-        return decode_file(path.read_bytes())
-    except OSError as error:
-        raise FaultyFileError([Fault(f"cannot be read: {error.strerror}", str(path))]) from None
-    except InputError as error:
-        raise FaultyFileError([Fault(str(error), str(path), error.line)]) from None
-
-
-def state_folder(config: Config) -> Path:
-    if config.state_dir:
-        return config.state_dir
-    if managed := os.environ.get("STATE_DIRECTORY"):
-        return Path(managed.split(":")[0])
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "gridwarden"
 
 
 @dataclass(frozen=True)
@@ -80,9 +58,9 @@ class ConfigFile:
                 settings[section] = written | {"url": url}
         if offline:
             settings = _without_secret_urls(settings)
-        read_secret = (lambda _, name: name) if offline else self._read_secret
+        secret = (lambda _, name: name) if offline else partial(read_secret, self.folder)
         try:
-            context = {"folder": self.folder, "read_secret": read_secret}
+            context = {"folder": self.folder, "read_secret": secret}
             return Config.model_validate(settings, context=context)
         except ValidationError as error:
             raise FaultyFileError(
@@ -91,15 +69,6 @@ class ConfigFile:
 
     def fault(self, keys: KeyPath, cause: str, *, warning: bool = False) -> Fault:
         return Fault(cause, str(self.path) if self.path else None, self.line_of(keys), warning)
-
-    def _read_secret(self, source: str, name: str) -> str:
-        variable = {"env": name, "credential": "CREDENTIALS_DIRECTORY"}.get(source)
-        if variable and variable not in os.environ:
-            raise InputError(f"the environment variable {variable} is not set")
-        if source == "env":
-            return os.environ[name]
-        folder = Path(os.environ[variable]) if variable else self.folder
-        return read_text(folder / Path(name).expanduser()).strip()
 
 
 def _without_secret_urls(settings: dict[str, Any]) -> dict[str, Any]:

@@ -40,6 +40,10 @@ def _program(name: str) -> str:
     return str(Path(package.origin).parent / f"pginstall{MAJOR_VERSION}" / "bin" / name)
 
 
+def _url(sockets: str, database: str) -> str:
+    return f"postgresql://gridwarden@/{database}?host={quote(sockets)}&port=5432"
+
+
 def _account_for_root(data: Path) -> pwd.struct_passwd:
     with suppress(FileNotFoundError, KeyError):
         if owner := data.stat().st_uid:
@@ -78,7 +82,14 @@ class EmbeddedPostgres:
         self._cleanup = AsyncExitStack()
 
     def url(self, database: str = "postgres") -> str:
-        return f"postgresql://gridwarden@/{database}?host={quote(str(self._sockets))}&port=5432"
+        return _url(str(self._sockets), database)
+
+    def running_url(self) -> str | None:
+        """The address of a server that another process has started in this folder."""
+        match self._pid_file():
+            case [_, _, _, _, sockets, _, _, "ready"]:
+                return _url(sockets, "postgres")
+        return None
 
     async def __aenter__(self) -> Self:
         try:
@@ -112,7 +123,7 @@ class EmbeddedPostgres:
             await self._clear_predecessor()
             self._server = self._spawn("postgres", "-D", str(self._data), *options)
             while self._server.poll() is None:
-                if self._pid_file()[7:8] == ["ready"]:
+                if self.running_url():
                     return
                 await asyncio.sleep(0.02)
             await asyncio.sleep(0.5)

@@ -18,7 +18,15 @@ from gridwarden.schema.faults import Fault, FaultyFileError
 
 log = structlog.get_logger()
 
-_FIXED_AT_START = ("installation", "state_dir", "database", "broker", "http.listen", "log")
+_FIXED_AT_START = (
+    "installation",
+    "state_dir",
+    "database",
+    "broker",
+    "log",
+    "http.listen",
+    "http.tls",
+)
 
 
 async def reload(daemon: Daemon, operator: Operator) -> Reloaded:

@@ -19,8 +19,10 @@ _DEEPEST = 30
 
 
 async def explain(connection: Connection, name: str, at: datetime | None = None) -> Explanation:
-    roots = await connection.fetch(sql.latest, name, at, _MOST_ROOTS)
-    if not roots:
+    for subject, aspect in _readings(name):
+        if roots := await connection.fetch(sql.latest, subject, at, _MOST_ROOTS, aspect):
+            break
+    else:
         until = f" up to {format_instant(at)}" if at else ""
         raise NotFoundError(f"nothing is recorded about {name!r:.200}{until}")
     known = await _with_ancestors(connection, roots)
@@ -28,6 +30,12 @@ async def explain(connection: Connection, name: str, at: datetime | None = None)
     # A storage is an element and a vertex at once, and one often explains the other.
     told = {cause.id for tree in trees for cause in _below(tree)}
     return Explanation(name=name, at=at, causes=[tree for tree in trees if tree.id not in told])
+
+
+def _readings(name: str) -> Iterator[tuple[str, str | None]]:
+    """The name whole, and then as `SUBJECT@ASPECT`: an alarm on its target, say."""
+    yield name, None
+    yield from ((name[:cut], name[cut + 1 :]) for cut, sign in enumerate(name) if sign == "@")
 
 
 async def _with_ancestors(connection: Connection, generation: list[Record]) -> dict[int, Record]:

@@ -52,7 +52,7 @@ class FaultyFileError(InputError):
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The tail of an error about `word`: its likeliest correction, or else the choices."""
-    by_lower_case = {choice.lower(): choice for choice in known}
+    by_lower_case = {choice.lower(): str(choice) for choice in known}
     if close := get_close_matches(word.lower()[:100], by_lower_case, n=1):
         return f"; did you mean {by_lower_case[close[0]]!r}?"
     return f"; expected one of: {', '.join(by_lower_case.values())}" if by_lower_case else ""

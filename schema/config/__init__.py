@@ -1,6 +1,7 @@
 """The configuration file, validated whole."""
 
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.alertmanager import AlertmanagerSettings
 from gridwarden.schema.config.client import ClientSettings
 from gridwarden.schema.config.credentials import CredentialSettings
 from gridwarden.schema.config.dirac import DiracSettings
@@ -44,6 +45,7 @@ class Config(ClosedModel):
     rucio: RucioSettings | None = None
     fts: FtsSettings | None = None
     dirac: DiracSettings = DiracSettings()
+    alertmanager: AlertmanagerSettings = AlertmanagerSettings()
 
     client: ClientSettings = ClientSettings()
     proxy: ProxySettings = ProxySettings()

@@ -3,9 +3,11 @@
 from fastapi import APIRouter
 
 from gridwarden.daemon.http.dependencies import Admin, Operating, Reader, Running
+from gridwarden.daemon.planning import plan
 from gridwarden.daemon.reload import reload
 from gridwarden.handlers.spine.pause import pause, pause_state, resume
 from gridwarden.schema.commands import PauseState, Reasoned, Reloaded
+from gridwarden.schema.plans import Plan
 
 router = APIRouter(prefix="/api/v1", tags=["control"])
 
@@ -43,3 +45,9 @@ async def resume_effects(
 async def reload_rules(caller: Admin, daemon: Running, command: Reasoned = _NO_REASON) -> Reloaded:
     """Read this daemon's configuration and templates again. On a fault the old ones stay."""
     return await reload(daemon, caller.acting(command.reason))
+
+
+@router.get("/plan")
+async def plan_reload(_: Admin, daemon: Running) -> Plan:
+    """What a reload of this daemon's files, as they are now, would ban, release, raise or undo."""
+    return await plan(daemon.jobs, daemon.file.path)

@@ -1,0 +1,1 @@
+"""The demonstration: one outage, from alarm to recovery."""
