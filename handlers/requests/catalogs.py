@@ -35,10 +35,9 @@ class Catalogs:
     def chosen_by(self, operation: Operation) -> dict[str, Catalog]:
         return {name: self[name] for name in operation.catalog or self._config.requests.catalogs}
 
-    def guarded(self, operation: Operation) -> dict[str, Catalog]:
-        """Those in which a removal must leave a good copy, whichever it was asked to change."""
-        usual = (BUILT_IN_CATALOG, *self._config.requests.catalogs)
-        return self.chosen_by(operation) | {name: self[name] for name in usual}
+    def configured(self) -> dict[str, Catalog]:
+        names = [BUILT_IN_CATALOG, *(_RUCIO[:1] if self._config.rucio else ())]
+        return {name: self[name] for name in names}
 
     def reconfigure(self, config: Config) -> None:
         if self._rucio and config.rucio != self._config.rucio:

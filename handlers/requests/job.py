@@ -9,7 +9,7 @@ from pydantic import JsonValue
 
 from gridwarden.handlers.connectors.catalog import Entry
 from gridwarden.handlers.connectors.checks import check_connectors
-from gridwarden.handlers.requests import listing, locks, store, wanted
+from gridwarden.handlers.requests import doubts, listing, locks, store, wanted
 from gridwarden.handlers.requests.abandoned import ABANDON, Abandoned
 from gridwarden.handlers.requests.catalogs import check_catalogs
 from gridwarden.handlers.requests.commands import Commands
@@ -97,6 +97,7 @@ class RequestsJob(Job):
             *(Retention(store.sql.purge.format(status=RequestStatus(s)), age) for s, age in kept),
             Retention(wanted.sql.purge, kept.canceled),
             Retention(locks.sql.purge, timedelta(hours=1)),
+            Retention(doubts.sql.purge, timedelta(hours=1)),
         ]
 
     async def observe(self) -> Mapping[str, Any]:

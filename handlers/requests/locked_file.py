@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from uuid import NAMESPACE_URL, uuid5
 
 from gridwarden.handlers.connectors.catalog import Entry, FileRecord, Registration
@@ -11,6 +12,7 @@ from gridwarden.handlers.connectors.storage.errors import (
     BadTransferError,
     CorruptFileError,
     MissingFileError,
+    OccupiedError,
     StorageFullError,
     UnavailableError,
 )
@@ -18,7 +20,7 @@ from gridwarden.handlers.requests.execution import Execution
 from gridwarden.handlers.requests.holds import Use
 from gridwarden.handlers.requests.locks import FileLock
 from gridwarden.handlers.requests.records import agreed, checksum_of, record_of
-from gridwarden.handlers.requests.removal import Unfinished, exists
+from gridwarden.handlers.requests.removal import exists
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.requests import File
 from gridwarden.schema.statuses import Access
@@ -32,7 +34,8 @@ class LockedFile:
     execution: Execution
     lock: FileLock
     record: FileRecord
-    unfinished: Unfinished
+    half_removed: Mapping[str, Exception]
+    """By storage: why an earlier removal that was broken off cannot be undone."""
     entries: Mapping[str, Entry] = field(default_factory=dict)
     """By catalog: those of the operation's catalogs that know the file."""
 
@@ -66,6 +69,24 @@ class LockedFile:
         """Raise `MissingFileError` or `CorruptFileError` unless a good copy is really there."""
         place = self.execution.storage(storage)
         await place.verify(self.lfn, size=self.record.size, checksum=checksum_of(self.record))
+
+    async def verify_remaining(self, storage: str) -> None:
+        """As `verify`, for the copy that is to outlast a removal."""
+        await self.verify(storage)
+        services, checksum = self.execution.services, checksum_of(self.record)
+        if (
+            services.config.requests.read_before_removal
+            and checksum
+            and not services.spine.rehearsal
+        ):
+            read = await self.execution.storage(storage).measure(self.lfn, checksum.algorithm)
+            if read.checksum != checksum:
+                raise CorruptFileError(storage, f"{self.lfn} reads as {read}, not {checksum}")
+        # Asked last, so that it also covers a transfer which began during the verification.
+        if await services.doubts.apply_to(self.lfn, storage):
+            raise UnavailableError(
+                storage, f"an unfinished transfer or removal may still delete {self.lfn}"
+            )
 
     async def defect(self, storage: str) -> MissingFileError | CorruptFileError | None:
         try:
@@ -109,7 +130,7 @@ class LockedFile:
 
     async def remove(self, storage: str, remaining: Sequence[str], *, unregister: bool) -> None:
         """Delete a copy, provided that the copies on `remaining` outlast it."""
-        if error := self.unfinished.errors.get(storage):
+        if error := self.half_removed.get(storage):
             raise error
         execution = self.execution
         await execution.services.removals.remove(
@@ -146,17 +167,26 @@ class LockedFile:
         }
 
     async def _copy(self, source: Storage, name: str, target: str) -> None:
-        found = await copy(
+        attempt = partial(
+            copy,
             source,
             self.execution.storage(target),
             self.lfn,
             source_lfn=name,
             size=self.record.size,
             checksum=checksum_of(self.record),
-            # An unregistered file in the way may be somebody's only copy of something else.
-            replace=bool(self.entries),
             before_publish=self.confirm,
         )
+        try:
+            found = await attempt()
+        except OccupiedError:
+            # Only a bad copy of this very file is replaced. Any other may be somebody's only one.
+            if not self.entries:
+                raise
+            for catalog in self.execution.services.catalogs.configured().values():
+                entries = await catalog.look_up([self.lfn])
+                agreed(self.record, *(entry.file for entry in entries.values()))
+            found = await attempt(replace=True)
         checksum = found.checksum
         self.record = FileRecord(
             self.lfn, found.size, checksum.algorithm, checksum.value, self.record.guid
@@ -201,8 +231,8 @@ def _ends(source: str | None, target: str | None) -> list[Use]:
 async def lock_file(execution: Execution, file: File) -> AsyncIterator[LockedFile]:
     services = execution.services
     async with services.locks.hold(str(file.lfn)) as lock:
-        unfinished = await services.removals.undo_unfinished(lock)
+        half_removed = await services.removals.undo_unfinished(lock)
         kind = RehearsedFile if services.spine.rehearsal else LockedFile
-        locked = kind(execution, lock, record_of(file), unfinished)
+        locked = kind(execution, lock, record_of(file), half_removed)
         await locked.look_up()
         yield locked

@@ -5,8 +5,8 @@ another one removes the copy that was to remain. So the file is first renamed, w
 Only if the remaining copies are still there then, and the lock was never lost, is it deleted under
 that name, which nobody else uses. This also exposes two storages that are one place.
 
-An object store cannot rename. There the record of the removal protects the file instead: for as
-long as a deletion may still arrive, that copy does not count as one that remains.
+An object store cannot rename. There the copy is put in doubt instead, for as long as its deletion
+may still arrive.
 """
 
 import asyncio
@@ -30,6 +30,7 @@ from gridwarden.handlers.connectors.storage.errors import (
 )
 from gridwarden.handlers.connectors.storage.transfer import STAGING_PREFIX
 from gridwarden.handlers.requests.catalogs import Catalogs
+from gridwarden.handlers.requests.doubts import Doubts
 from gridwarden.handlers.requests.locks import FileLock, FileLocks
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.handlers.spine.leases import LEASE
@@ -37,13 +38,19 @@ from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.tasks import Task
 from gridwarden.handlers.spine.topics import TaskKind
+from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.faults import describe
 
 sql = Statements(__file__)
 log = structlog.get_logger()
 
-_IN_DOUBT = timedelta(days=1)
+# How long a call of a process that froze is reckoned with.
+_LATE_CALLS = timedelta(days=1)
+_WATCH_EVERY = timedelta(minutes=10)
 _UNDO_SECONDS = 4
+
+Confirm = Callable[[], Awaitable[None]]
+"""Raises unless the request and the file's lock are both still held."""
 
 
 @dataclass(frozen=True)
@@ -65,22 +72,13 @@ class Removal:
 CLEAR_UP = TaskKind("requests.unfinished-removal", Removal)
 
 
-@dataclass
-class Unfinished:
-    """Storages on which an earlier removal of a file has not come to an end."""
-
-    errors: dict[str, Exception]
-    """Where it could not be undone."""
-    in_doubt: set[str]
-    """Where the file may yet disappear."""
-
-
 class Removals:
     def __init__(
-        self, spine: Spine, locks: FileLocks, storages: Storages, catalogs: Catalogs
+        self, spine: Spine, locks: FileLocks, doubts: Doubts, storages: Storages, catalogs: Catalogs
     ) -> None:
         self._spine = spine
         self._locks = locks
+        self._doubts = doubts
         self._storages = storages
         self._catalogs = catalogs
 
@@ -91,9 +89,9 @@ class Removals:
         identity: Identity,
         registrations: Mapping[str, Registration],
         remaining: Sequence[Storage],
-        confirm: Callable[[], Awaitable[None]],
+        confirm: Confirm,
     ) -> None:
-        """Unregister and delete a copy. `confirm` raises unless the file's lock still holds."""
+        """Unregister and delete a copy."""
         if f"/{STAGING_PREFIX}" in lfn:
             raise BadPathError(storage, f"names that start with {STAGING_PREFIX} are reserved")
         now = self._spine.clock.now()
@@ -104,90 +102,88 @@ class Removals:
         if present and place.writes_atomically:
             await _refuse_same_place(removal, place, remaining)
         await self._begin(removal)
-        deleting = False
         try:
             await confirm()
             for name in registrations:
                 await self._catalogs[name].unregister(lfn, storage)
             if present and not place.writes_atomically:
                 await place.rename(lfn, removal.aside)
-            for other in remaining:
-                if not await exists(other, lfn):
-                    await confirm()
-                    raise _same_place(removal, other)
-            await confirm()
-            deleting = True
-            if present:
-                await place.remove(lfn if place.writes_atomically else removal.aside)
-        except BaseException:
+            await _refuse_unless_remaining(removal, remaining, confirm)
+            if present and place.writes_atomically:
+                await self._delete_in_place(removal, place, confirm)
+            elif present:
+                await confirm()
+                await place.remove(removal.aside)
+        except BaseException as error:
             # If this fails too, the file's next user or the clearing up does it.
             with suppress(Exception):
-                await asyncio.wait_for(self._undo(removal, deleting), _UNDO_SECONDS)
+                async with asyncio.timeout(_UNDO_SECONDS):
+                    await self._undo(removal)
+                    if isinstance(error, PermanentError):
+                        await self._end(removal)
             raise
         await self._end(removal)
 
-    async def undo_unfinished(self, lock: FileLock) -> Unfinished:
-        """Put back what earlier holders of the lock left half removed."""
+    async def undo_unfinished(self, lock: FileLock) -> dict[str, Exception]:
+        """Put back what earlier holders of the lock left half removed. Errors are by storage."""
         async with self._spine.database.connection() as connection:
             rows = await connection.fetch(sql.of_file, lock.lfn)
-        unfinished = Unfinished({}, set())
+        errors: dict[str, Exception] = {}
         for row in rows:
             removal = CLEAR_UP.codec.validate_json(row["undo"])
             try:
-                if not row["undone"] and await self._undo(removal, may_delete=True):
-                    continue
+                place = self._storages.open(removal.storage, removal.identity)
+                if not row["undone"] or await exists(place, removal.aside):
+                    await self._undo(removal)
             except (PermanentError, TemporaryError) as error:
-                unfinished.errors[removal.storage] = error
-            unfinished.in_doubt.add(removal.storage)
-        return unfinished
+                errors[removal.storage] = error
+        return errors
 
     async def clear_up(self, task: Task[Removal]) -> None:
-        """Sees to a removal that was broken off, in case no request comes back to its file."""
+        """Watches over a removal that was broken off, in case no request comes to its file."""
         removal = task.payload
         async with self._locks.hold(removal.lfn) as lock:
-            unfinished = await self.undo_unfinished(lock)
-            if error := unfinished.errors.get(removal.storage):
+            if error := (await self.undo_unfinished(lock)).get(removal.storage):
                 raise TemporaryError(f"cannot put {removal.lfn} back: {describe(error)}")
-            if removal.storage in unfinished.in_doubt:
-                if self._spine.clock.now() < removal.began + _IN_DOUBT:
-                    async with self._spine.transaction() as transaction:
-                        due, key = removal.began + _IN_DOUBT, removal.token.hex
-                        transaction.schedule(CLEAR_UP, removal, None, due=due, key=key)
-                    return
-                await self._storages.open(removal.storage, removal.identity).remove(removal.aside)
-                await self._end(removal)
+            if self._spine.clock.now() < removal.began + _LATE_CALLS:
+                async with self._spine.transaction() as transaction:
+                    _watch(transaction, removal, _WATCH_EVERY)
+                return
+            await _drop_duplicate(removal, self._storages.open(removal.storage, removal.identity))
+            await self._end(removal)
 
-    async def _undo(self, removal: Removal, may_delete: bool) -> bool:
-        """False if the one who began the removal may still take the file."""
+    async def _delete_in_place(self, removal: Removal, place: Storage, confirm: Confirm) -> None:
+        await self._doubt(removal)
+        await confirm()
+        await place.remove(removal.lfn)
+        await self._doubts.end(removal.token)
+
+    async def _undo(self, removal: Removal) -> None:
         place = self._storages.open(removal.storage, removal.identity)
-        settled = not (place.writes_atomically and may_delete)
-        if await exists(place, removal.aside):
-            try:
-                await place.rename(removal.aside, removal.lfn)
-            except MissingFileError:
-                pass
-            except OccupiedError:
-                # A rename in two steps is half done, and its second step may still follow.
-                settled = False
+        try:
+            with suppress(MissingFileError):
+                if await exists(place, removal.aside):
+                    await place.rename(removal.aside, removal.lfn)
+        except OccupiedError:
+            # A rename in two steps may be half done, and its second step may still follow.
+            await self._doubt(removal)
         if await exists(place, removal.lfn):
             for name, registration in removal.registrations.items():
                 [error] = await self._catalogs[name].register([registration])
                 if error and not isinstance(error, PermanentError):
                     raise error
-        log.info("removal undone", lfn=removal.lfn, storage=removal.storage)
-        if settled:
-            await self._end(removal)
-        else:
-            async with self._spine.database.connection() as connection:
-                await connection.execute(sql.mark_undone, removal.lfn, removal.token)
-        return settled
+        async with self._spine.database.connection() as connection:
+            await connection.execute(sql.mark_undone, removal.lfn, removal.token)
+
+    async def _doubt(self, removal: Removal) -> None:
+        until = removal.began + _LATE_CALLS
+        await self._doubts.add(removal.token, [(removal.lfn, removal.storage)], until)
 
     async def _begin(self, removal: Removal) -> None:
         async with self._spine.transaction() as transaction:
             undo = CLEAR_UP.codec.dump_json(removal)
             await transaction.connection.execute(sql.begin, removal.lfn, removal.token, undo)
-            due = transaction.now + LEASE
-            transaction.schedule(CLEAR_UP, removal, None, due=due, key=removal.token.hex)
+            _watch(transaction, removal, LEASE)
 
     async def _end(self, removal: Removal) -> None:
         async with self._spine.transaction() as transaction:
@@ -203,10 +199,36 @@ async def exists(storage: Storage, name: str) -> bool:
     return True
 
 
+def _watch(transaction: Transaction, removal: Removal, after: timedelta) -> None:
+    due = transaction.now + after
+    transaction.schedule(CLEAR_UP, removal, None, due=due, key=removal.token.hex)
+
+
+async def _drop_duplicate(removal: Removal, place: Storage) -> None:
+    """What could not go back, because its name was taken, goes only if it is there twice."""
+    if not await exists(place, removal.aside):
+        return
+    if await place.measure(removal.aside) == await place.measure(removal.lfn):
+        await place.remove(removal.aside)
+    else:
+        kept = {"storage": removal.storage, "lfn": removal.lfn, "kept_as": removal.aside}
+        log.error("a file could not be put back, because another has its name", **kept)
+
+
 def _same_place(removal: Removal, other: Storage) -> PermanentError:
     return PermanentError(
         f"{removal.lfn} is kept: its copy on {other.name} is the same file as on {removal.storage}"
     )
+
+
+async def _refuse_unless_remaining(
+    removal: Removal, remaining: Sequence[Storage], confirm: Confirm
+) -> None:
+    for other in remaining:
+        if not await exists(other, removal.lfn):
+            # With the lock lost, another request has taken it. Otherwise the rename just did.
+            await confirm()
+            raise _same_place(removal, other)
 
 
 async def _refuse_same_place(removal: Removal, place: Storage, others: Sequence[Storage]) -> None:

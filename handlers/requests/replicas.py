@@ -91,7 +91,7 @@ def most_hopeful(errors: Sequence[Exception]) -> Exception:
 async def remove_replicas(file: LockedFile, storages: Sequence[str]) -> None:
     for storage in storages:
         # Half removed, a replica is no longer registered, and yet not gone.
-        if error := file.unfinished.errors.get(storage):
+        if error := file.half_removed.get(storage):
             raise error
     await remove_copies(file, file.among_places(storages), unregister=True)
 
@@ -102,10 +102,15 @@ async def remove_copies(file: LockedFile, storages: Collection[str], *, unregist
         return
     execution = file.execution
     await execution.require(Use(storage, Access.REMOVE) for storage in storages)
+    catalogs = execution.services.catalogs
+    entries = [entry for entry in file.entries.values() if entry.replicas]
+    # What the operation's own catalogs do not know may be all that another one has.
+    others = [catalogs.built_in] if entries else catalogs.configured().values()
+    for catalog in others:
+        entries += (await catalog.look_up([file.lfn])).values()
     remaining: list[str] = []
-    for name, catalog in execution.services.catalogs.guarded(execution.operation).items():
-        entry = file.entries.get(name) or (await catalog.look_up([file.lfn])).get(file.lfn)
-        if entry and entry.replicas and not set(remaining) & set(entry.replicas):
+    for entry in entries:
+        if entry.replicas and not set(remaining) & set(entry.replicas):
             remaining.append(await _remaining_copy(file, entry, storages))
     for storage in storages:
         await file.remove(storage, remaining, unregister=unregister)
@@ -115,15 +120,6 @@ async def _remaining_copy(file: LockedFile, entry: Entry, going: Collection[str]
     file.record = agreed(file.record, entry.file)
     if file.record.checksum is None and not isinstance(file, RehearsedFile):
         raise PermanentError(f"{file.lfn} is kept: without a checksum no other copy can be trusted")
-    in_doubt = file.unfinished.in_doubt - set(going)
-    others = [name for name in entry.replicas if name not in going and name not in in_doubt]
+    others = [name for name in entry.replicas if name not in going]
     lack = f"{file.lfn} is kept: no good copy would remain, and only RemoveFile takes the last one"
-    try:
-        return await first_that_serves(file, others, file.verify, lack)
-    except PermanentError:
-        if in_doubt:
-            raise TemporaryError(
-                f"{file.lfn} is kept while an interrupted removal may still take its copy on "
-                + ", ".join(sorted(in_doubt))
-            ) from None
-        raise
+    return await first_that_serves(file, others, file.verify_remaining, lack)

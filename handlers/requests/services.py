@@ -4,6 +4,7 @@ from gridwarden.handlers.connectors.dirac import Dirac
 from gridwarden.handlers.connectors.fts import Fts
 from gridwarden.handlers.connectors.storage import Storages
 from gridwarden.handlers.requests.catalogs import Catalogs
+from gridwarden.handlers.requests.doubts import Doubts
 from gridwarden.handlers.requests.holds import Holds
 from gridwarden.handlers.requests.locks import FileLocks
 from gridwarden.handlers.requests.removal import Removals
@@ -24,7 +25,8 @@ class Services:
         self.holds = Holds(job, statuses)
         self.results = Results(job.spine, self.holds)
         self.locks = FileLocks(job.spine)
-        self.removals = Removals(job.spine, self.locks, self.storages, self.catalogs)
+        self.doubts = Doubts(job.spine)
+        self.removals = Removals(job.spine, self.locks, self.doubts, self.storages, self.catalogs)
 
     def reconfigure(self, config: Config) -> None:
         self.config = config

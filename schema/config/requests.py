@@ -69,5 +69,7 @@ class RequestSettings(ClosedModel):
     """Requests that run at one time, in each daemon."""
     max_files: PositiveInt = 10_000
     """The most files in one operation."""
+    read_before_removal: bool = False
+    """Read the copy that is to remain, even if its server can state its checksum."""
     retention: RequestRetention = RequestRetention()
     handlers: dict[Name, HandlerSection] = {}

@@ -67,9 +67,19 @@ CREATE TABLE unfinished_removals (
     lfn     text COLLATE "C" NOT NULL,
     token   uuid NOT NULL,
     undo    bytea NOT NULL,
-    undone  boolean NOT NULL DEFAULT false,   -- but a late call may still take the file
+    undone  boolean NOT NULL DEFAULT false,   -- but still watched, for a call that comes late
     PRIMARY KEY (lfn, token)
 );
+
+-- Copies that may still be deleted from outside the file's lock, so that no removal counts on them.
+CREATE TABLE doubted_copies (
+    token    uuid NOT NULL,
+    lfn      text COLLATE "C" NOT NULL,
+    storage  text COLLATE "C" NOT NULL,
+    until    timestamptz NOT NULL,
+    PRIMARY KEY (token, lfn, storage)
+);
+CREATE INDEX doubted_copies_by_lfn ON doubted_copies (lfn);
 
 CREATE TABLE catalog_files (
     lfn            text COLLATE "C" PRIMARY KEY,

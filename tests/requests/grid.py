@@ -1,9 +1,11 @@
+import asyncio
 import json
 import uuid
 import zlib
 from datetime import timedelta
 
 from gridwarden.daemon.intake.message import Message
+from gridwarden.daemon.why import explain
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.schema.faults import NotFoundError
 
@@ -97,3 +99,38 @@ class Grid:
         """Every file on every storage, temporary ones included."""
         paths = (path for name in "ABC" for path in (self.folder / name).rglob("*"))
         return {str(p.relative_to(self.folder)): p.read_bytes() for p in paths if p.is_file()}
+
+    async def set_status(self, storage, status, access=None, *, settle=True):
+        command = {"name": storage, "status": status, "reason": "testing", "forever": True}
+        await self.bench.jobs.status.steps["set-status"](command | {"statusType": access})
+        if settle:
+            await self.bench.settle()
+
+    async def why(self, name):
+        def outline(causes):
+            return {cause.summary: outline(cause.because) for cause in causes}
+
+        async with self.bench.spine.database.connection() as connection:
+            return outline((await explain(connection, name, None)).causes)
+
+    async def begin(self, *operations, **others):
+        """Start a request, and return its identifier while it runs."""
+        [request_id] = await self.enqueue(request(*operations, **others))
+        assert await self.job.executor.turn()
+        return request_id
+
+
+class Gate:
+    """Stops the first call of a method, as if its process had frozen just before making it."""
+
+    def __init__(self, monkeypatch, owner, method):
+        self.reached, self.opened = asyncio.Event(), asyncio.Event()
+        original = getattr(owner, method)
+
+        async def gated(*arguments, **options):
+            if not self.reached.is_set():
+                self.reached.set()
+                await self.opened.wait()
+            return await original(*arguments, **options)
+
+        monkeypatch.setattr(owner, method, gated)

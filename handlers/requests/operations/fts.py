@@ -7,7 +7,7 @@ import json
 from collections import defaultdict
 from contextlib import suppress
 from datetime import datetime, timedelta
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 from pydantic import BaseModel, ValidationError
 
@@ -27,6 +27,10 @@ from gridwarden.schema.requests import File, FileStatus
 from gridwarden.schema.statuses import Access
 from gridwarden.schema.times import format_instant
 
+# How long FTS may take to hear of a cancellation, and then to clear up after it.
+_CANCELLING = timedelta(days=10)
+_CLEARING_UP = timedelta(minutes=10)
+
 
 class _Transfer(BaseModel):
     lfn: str
@@ -37,7 +41,7 @@ class _Transfer(BaseModel):
 
 
 class _Job(BaseModel):
-    key: str
+    key: UUID
     """FTS derives the job's id from it, so submitting twice makes one job."""
     deadline: datetime
     unsubmitted: list[_Transfer] = []
@@ -62,7 +66,7 @@ async def hand_over(execution: Execution, poll: timedelta, allowed: timedelta) -
     await execution.for_each_file(plan)
     if transfers:
         deadline = execution.now + allowed
-        job = _Job(key=str(uuid4()), deadline=deadline, unsubmitted=list(transfers.values()))
+        job = _Job(key=uuid4(), deadline=deadline, unsubmitted=list(transfers.values()))
         await execution.remember(job.model_dump(mode="json"))
         await follow(execution, poll)
 
@@ -102,13 +106,16 @@ async def follow(execution: Execution, poll: timedelta) -> None:
         await _give_up(execution, PermanentError(reason))
     if _scheduled(execution):
         execution.come_back_at(min(execution.now + poll, job.deadline))
-    else:
+    elif execution.memory is not None:
+        await execution.services.doubts.end(job.key)
         await execution.remember(None)
 
 
 async def cancel(services: Services, identity: Identity, memory: Memory) -> None:
     job = _Job.model_validate(memory)
-    await services.fts.cancel(job.id or await services.fts.job_id(job.key, identity), identity)
+    job_id = job.id or await services.fts.job_id(str(job.key), identity)
+    await services.fts.cancel(job_id, identity)
+    await services.doubts.end(job.key, _CLEARING_UP)
 
 
 def _scheduled(execution: Execution) -> list[File]:
@@ -131,8 +138,10 @@ async def _submit(execution: Execution, job: _Job) -> None:
         FtsTransfer(storage(each.source), storage(each.target), each.lfn, each.size, each.checksum)
         for each in job.unsubmitted
     ]
+    destinations = [(each.lfn, each.target) for each in job.unsubmitted]
+    await execution.services.doubts.add(job.key, destinations, job.deadline + _CANCELLING)
     job.id = await execution.services.fts.submit(
-        job.key,
+        str(job.key),
         transfers,
         execution.identity,
         activity=arguments.activity,

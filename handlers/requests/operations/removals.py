@@ -40,7 +40,7 @@ class RemoveFile(DataOperation):
 
     async def run_locked(self, locked: LockedFile, file: File) -> None:
         execution = locked.execution
-        errors = list(locked.unfinished.errors.values())
+        errors = list(locked.half_removed.values())
         for storage in locked.places:
             try:
                 await execution.require([Use(storage, Access.REMOVE)])

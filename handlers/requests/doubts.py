@@ -1,0 +1,32 @@
+"""Copies that something beyond the reach of the file's lock may still delete.
+
+That is a deletion which may be on its way, or FTS, which clears up after a transfer that fails.
+However good such a copy is, no removal counts on it.
+"""
+
+from collections.abc import Collection
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from gridwarden.handlers.spine.spine import Spine
+from gridwarden.handlers.spine.statements import Statements
+
+sql = Statements(__file__)
+
+
+class Doubts:
+    def __init__(self, spine: Spine) -> None:
+        self._spine = spine
+
+    async def add(self, token: UUID, copies: Collection[tuple[str, str]], until: datetime) -> None:
+        """Each copy is an LFN and a storage."""
+        async with self._spine.database.connection() as connection:
+            await connection.execute(sql.add, token, until, *zip(*copies, strict=True))
+
+    async def end(self, token: UUID, delay: timedelta = timedelta()) -> None:
+        async with self._spine.database.connection() as connection:
+            await connection.execute(sql.end, token, self._spine.clock.now() + delay)
+
+    async def apply_to(self, lfn: str, storage: str) -> bool:
+        async with self._spine.database.connection() as connection:
+            return storage in await connection.fetchval(sql.storages, lfn, self._spine.clock.now())

@@ -1,0 +1,15 @@
+-- name: add
+INSERT INTO doubted_copies (token, until, lfn, storage)
+SELECT $1, $2, * FROM unnest($3::text[], $4::text[])
+ON CONFLICT DO NOTHING
+
+-- name: end
+UPDATE doubted_copies SET until = least(until, $2) WHERE token = $1
+
+-- name: storages
+SELECT ARRAY(SELECT storage FROM doubted_copies WHERE lfn = $1 AND until > $2)
+
+-- name: purge
+DELETE FROM doubted_copies WHERE ctid = ANY (ARRAY(
+    SELECT ctid FROM doubted_copies WHERE until < $1 LIMIT $2
+))
