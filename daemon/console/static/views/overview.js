@@ -1,0 +1,140 @@
+// The whole grid on one screen: what is wrong, why, and what waits for a person.
+
+import { addressOf, amended } from "../address.js";
+import { get } from "../api.js";
+import { approve, approveAll, pause } from "../commands.js";
+import { h } from "../dom.js";
+import { ago, counted, number, percent, sum } from "../format.js";
+import { STATUSES, UNUSABLE, badge, icon, toneOf } from "../status.js";
+import { elementLink, empty, heading, link, meter, muted, panel, tag } from "../widgets.js";
+import { progressOf, toneOfPileup } from "./placement.js";
+
+const SITES_SHOWN = 14;
+const MOST_SITES = 1000;
+const PILEUPS_SHOWN = 4;
+
+export async function overview({ sites }) {
+  const [grid, pileups] = await Promise.all([
+    get("console/overview", { sites: sites === "all" ? MOST_SITES : SITES_SHOWN }),
+    get("pileups", { active: true }),
+  ]);
+  grid.total = sum(Object.values(grid.elements));
+  grid.outOfUse = sum(UNUSABLE.map((status) => grid.elements[status]));
+  return [
+    headline(grid),
+    h("div.tiles", {}, tiles(grid, pileups.items)),
+    h("div.overview", {},
+      sitesPanel(grid.sites),
+      h("div.stack", {}, withheldPanel(grid.withheld), unusablePanel(grid), requestsPanel(grid)),
+      h("div.stack", {}, alarmsPanel(grid.alarms), placementPanel(pileups.items))),
+  ];
+}
+
+function verdict({ total, outOfUse, elements, withheld, alarms, requests }) {
+  if (outOfUse) return ["bad", `${number(outOfUse)} of ${counted(total, "element")} out of use`];
+  if (withheld.total) return ["warn", `${counted(withheld.total, "ban")} withheld`];
+  if (elements.Degraded) return ["warn", `${counted(elements.Degraded, "element")} degraded`];
+  if (alarms.total) return ["warn", `${counted(alarms.total, "alarm")} open`];
+  if (requests.failing) return ["warn", `${counted(requests.failing, "request")} failing`];
+  return total ? ["good", "No element is in trouble"] : ["plain", "No elements yet"];
+}
+
+function headline(grid) {
+  const [tone, title] = verdict(grid);
+  const root = grid.alarms.items.find((alarm) => alarm.effects);
+  const story = [
+    root && [
+      link("alarm", { id: root.id }, `${root.name} on ${root.target}`),
+      ` is the root cause of ${counted(root.effects, "other alarm")}. `,
+    ],
+    grid.withheld.total > 0 && [link("elements", { show: "withheld" }, counted(grid.withheld.total, "ban")), " to approve. "],
+    grid.rejected > 0 && [link("rejected", {}, counted(grid.rejected, "rejected message")), " to look at. "],
+    !grid.total && "An element appears with its first element-changed message, or its [storage] section.",
+  ];
+  return heading([icon(tone), title], story, tag(grid.installation), pause());
+}
+
+const tile = (label, value, note, tone, address) =>
+  h(`a.tile.${tone}`, { href: address },
+    h("span.label", {}, label), h("strong", {}, icon(tone), value), muted(note));
+
+function tiles({ outOfUse, elements, alarms, withheld, requests }, pileups) {
+  const when = (count, tone) => (count ? tone : "good");
+  const grave = sum([alarms.counts.CRITICAL, alarms.counts.SEVERE]);
+  const copies = pileups.flatMap(({ sites }) => sites).filter(({ role }) => role !== "leaving");
+  const complete = copies.filter(({ state }) => state === "Complete").length;
+  const placing = ["warn", "busy", "good"].find((tone) => pileups.some((p) => toneOfPileup(p) === tone));
+  return [
+    tile("Out of use", number(outOfUse), `${number(elements.Degraded ?? 0)} degraded, still in use`,
+      when(outOfUse, "bad"), addressOf("elements", { show: "unusable" })),
+    tile("Open alarms", number(alarms.total), `${number(grave)} critical or severe`,
+      when(alarms.total, grave ? "bad" : "warn"), addressOf("alarms")),
+    tile("Withheld bans", number(withheld.total), withheld.total ? "waiting for approval" : "none to approve",
+      when(withheld.total, "warn"), addressOf("elements", { show: "withheld" })),
+    tile("Held requests", number(requests.held), `of ${number(requests.open)} open`,
+      when(requests.held, "held"), addressOf("requests", { view: "held" })),
+    tile("Failing requests", number(requests.failing), `${number(requests.failed)} failed for good`,
+      when(requests.failing + requests.failed, "warn"), addressOf("requests", { view: "failing" })),
+    tile("Placement", copies.length ? percent(sum(copies.map(({ progress }) => progress)) / copies.length) : "–",
+      `${number(complete)} of ${number(copies.length)} copies complete`, placing ?? "plain", addressOf("placement")),
+  ];
+}
+
+function sitesPanel({ items, total }) {
+  const count = (site, status, value) =>
+    value
+      ? h(`a.count.${toneOf(status)}`, { href: addressOf("elements", { site, status }) }, number(value))
+      : h("span.nil", { "aria-hidden": "true" }, "·");
+  const row = ({ site, status, counts }) =>
+    h("tr", {},
+      h("th", { scope: "row" },
+        link("elements", { site: site ?? "" }, site ?? "No site"),
+        UNUSABLE.includes(status) && link("element", { name: site }, badge(status))),
+      STATUSES.map((each) => h("td", {}, count(site ?? "", each, counts[each]))));
+  const titles = STATUSES.map((status) => h("th", { scope: "col" }, icon(toneOf(status)), status));
+  const more = total > items.length && items.length < MOST_SITES;
+  return panel("Sites",
+    more ? h("a", { href: amended({ sites: "all" }) }, `All ${number(total)}`) : muted("worst first"),
+    total
+      ? h("div.scroller", {}, h("table.matrix", {},
+        h("thead", {}, h("tr", {}, h("th", { scope: "col" }, "Site"), titles)),
+        h("tbody", {}, items.map(row))))
+      : empty("No elements yet."));
+}
+
+const entry = (mark, title, detail, aside) =>
+  h("li", {}, mark, h("div", {}, h("div.title", {}, title), detail && h("div.detail", {}, detail)), aside);
+
+const entries = (items, ifEmpty) => (items.length ? h("ul.entries", {}, items) : empty(ifEmpty));
+
+const withheldPanel = ({ items, total }) =>
+  total > 0 && panel("Withheld bans", total > 1 && approveAll(), entries(items.map(({ name, cap }) =>
+    entry(icon("warn"), elementLink(name), `past the cap ${cap}`, approve(name)))));
+
+const unusablePanel = ({ unusable }) =>
+  panel("Out of use", link("elements", { show: "unusable" }, "All"),
+    entries(unusable.map(({ name, status, statusTypes, reason, since }) =>
+      entry(icon(toneOf(status)),
+        [elementLink(name), muted(status, statusTypes.length === 1 && statusTypes[0] !== "all" && ` for ${statusTypes}`)],
+        reason, ago(since))), "Nothing is out of use."));
+
+const requestsPanel = ({ holds }) =>
+  panel("Held requests", link("requests", { view: "held" }, "All"),
+    entries(holds.map(({ storage, requests }) =>
+      entry(icon("held"), link("requests", { view: "held", storage }, `waiting for ${storage}`), null,
+        h("b", {}, number(requests)))), "No request waits for a storage."));
+
+const alarmsPanel = ({ items }) =>
+  panel("Open alarms", link("alarms", {}, "All"),
+    entries(items.map(({ id, name, target, severity, operational, raised, effects }) =>
+      entry(icon(toneOf(operational)),
+        [link("alarm", { id }, name), effects > 0 && h("span.tag.root", {}, "root cause")],
+        `${severity.toLowerCase()}${target ? ` on ${target}` : ""}`, ago(raised))), "No alarm is open."));
+
+function placementPanel(pileups) {
+  const leastFirst = pileups.toSorted((a, b) => progressOf(a) - progressOf(b)).slice(0, PILEUPS_SHOWN);
+  return panel("Placement", link("placement", {}, "All"),
+    entries(leastFirst.map((pileup) =>
+      entry(icon(toneOfPileup(pileup)), link("placement", { name: pileup.pileupName }, pileup.pileupName), null,
+        meter(progressOf(pileup), toneOfPileup(pileup)))), "No dataset is being kept."));
+}

@@ -1,0 +1,64 @@
+"""The console's files, and its own routes. Those are no part of the public API."""
+
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from fastapi.responses import FileResponse
+
+from gridwarden.daemon import console
+from gridwarden.daemon.console import summaries
+from gridwarden.daemon.console.summaries import RequestView, Row
+from gridwarden.daemon.http.dependencies import Paging, Reader, Running
+from gridwarden.schema import limits
+from gridwarden.schema.faults import NotFoundError
+from gridwarden.schema.names import Name
+from gridwarden.schema.pages import Page
+
+router = APIRouter(include_in_schema=False)
+
+_STATIC = Path(console.__file__).with_name("static")
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_FILES = {str(path.relative_to(_STATIC)): path for path in _STATIC.rglob("*") if path.suffix in _TYPES}
+
+
+@router.get("/")
+async def front_page() -> FileResponse:
+    return await static_file("index.html")
+
+
+@router.get("/console/{path:path}")
+async def static_file(path: str) -> FileResponse:
+    if file := _FILES.get(path):
+        return FileResponse(file, media_type=_TYPES[file.suffix])
+    raise NotFoundError("the console has no such file")
+
+
+@router.get("/api/v1/console/overview")
+async def overview(
+    _: Reader, daemon: Running, sites: Annotated[int, Query(ge=0, le=limits.PAGE_ITEMS)] = 20
+) -> Row:
+    async with daemon.spine.database.connection() as connection:
+        summary = await summaries.overview(connection, daemon.jobs.scenarios.rankings, sites)
+    return summary | {"installation": daemon.config.installation}
+
+
+@router.get("/api/v1/console/requests")
+async def request_rows(
+    _: Reader,
+    daemon: Running,
+    paging: Paging,
+    view: RequestView = "all",
+    search: str = "",
+    storage: str = "",
+) -> Page[Row]:
+    async with daemon.spine.database.connection() as connection:
+        return await summaries.requests(
+            connection, view, search, storage, paging.number, paging.limit
+        )
+
+
+@router.get("/api/v1/console/search")
+async def search_names(_: Reader, daemon: Running, text: Name) -> list[Row]:
+    async with daemon.spine.database.connection() as connection:
+        return await summaries.search(connection, text)
