@@ -72,7 +72,8 @@ class Alarms:
         )
 
     async def counts(self) -> AlarmCounts:
-        by_severity, by_meaning, deduced = Counter[str](), Counter[str](), 0
+        by_severity, deduced = Counter[str](), 0
+        by_meaning = Counter(dict.fromkeys(("OK", "WARNING", "SEVERE", "CRITICAL", "N/A"), 0))
         for kind, severity, is_deduced, count in await self._connection.fetch(sql.counts):
             by_severity[severity] += count
             by_meaning[self._rankings.severity(kind, severity)] += count

@@ -156,11 +156,13 @@ class ScenariosJob(Job):
         }
 
     async def gauges(self) -> Mapping[str, Mapping[str, int]]:
+        async with self.spine.database.connection() as connection:
+            counts = await alarms.Alarms(connection, self.rankings).counts()
         if (memory := self._memory) is None:
-            return {}
+            return {"alarms": counts.operational}
         entries = memory.library.entries
         return {
-            "alarms": {"reported": len(memory.reported), "deduced": len(memory.deduced)},
+            "alarms": counts.operational,
             "vertices": {"known": len(memory.engine.graph.nodes), "with_state": len(memory.states)},
             "templates": {
                 "loaded": sum(not (entry.error or entry.suspension) for entry in entries),

@@ -115,3 +115,13 @@ class Rig:
 
     def states(self):
         return self.deductions()["states"]
+
+
+HOST_DOWN = template(
+    (
+        "down [on] host and host [contains] vm",
+        sets("ERROR", "vm"),
+        raises("unreachable", "vm", causing_alarm="down"),
+    ),
+    name="host-down",
+)

@@ -68,6 +68,9 @@ class Matcher:
         before, after = node.fits, self.index.fitted_by(node)
         if after is before:
             return
+        if not node.links:
+            self._refit_isolated(node, after)
+            return
         for selector in before - after:
             self._tell_of_vertex(node, selector, self._on_end)
             node.fits -= {selector}
@@ -79,6 +82,18 @@ class Matcher:
             self._enrol(node, selector)
             self._tell_of_vertex(node, selector, self._on_begin)
         node.fits = after
+
+    def _refit_isolated(self, node: Node, fits: frozenset[Selector]) -> None:
+        """Without an edge it blocks nothing, and matches only where an entity stands alone."""
+        for selector in node.fits - fits:
+            for search, _ in self._lone_uses.get(selector, ()):
+                self._on_end(search.condition, [(node,)])
+            self._dismiss(node, selector)
+        gained, node.fits = fits - node.fits, fits
+        for selector in gained:
+            self._enrol(node, selector)
+            for search, slot in self._lone_uses.get(selector, ()):
+                self._on_begin(search.condition, self._rows(search, slot, node))
 
     def repeat(self, node: Node, selector: Selector) -> None:
         """End and begin again the matches in which the node stands for this entity."""
@@ -119,12 +134,12 @@ class Matcher:
     def _tell_of_vertex(self, node: Node, selector: Selector, listener: Listener) -> None:
         for search, slot in self._lone_uses.get(selector, ()):
             listener(search.condition, self._rows(search, slot, node))
-        for search, slot in self._joined_uses.get(selector, ()) if node.links else ():
+        for search, slot in self._joined_uses.get(selector, ()):
             listener(search.condition, self._rows(search, slot, node))
 
     def _tell_of_blocker(self, node: Node, selector: Selector, listener: Listener) -> None:
         """Tell of the matches that the node would block, if it fitted the entity."""
-        for search, link in self._blocker_uses.get(selector, ()) if node.links else ():
+        for search, link in self._blocker_uses.get(selector, ()):
             edges = []
             if link.source is None and link.sources is selector:
                 targets = node.links.get(outward(link.label), ())

@@ -90,10 +90,8 @@ class Search:
         return found
 
     def _extend(self, row: list[Any], filled: int, stage: _Stage, found: list[Row]) -> None:
-        steps, _, loops, absences, unfilled = stage
-        if loops and not _has_edges(row, loops):
-            return
-        if absences and any(_is_blocked(link, row, unfilled) for link in absences):
+        steps, _, loops, absences, _ = stage
+        if (loops or absences) and _is_ruled_out(row, stage):
             return
         if not steps:
             found.append(tuple(row))
@@ -108,10 +106,14 @@ class Search:
             raise RunawayError(self.condition.template, reason)
         filled |= 1 << slot
         stage = self._stages.get(filled) or self._plan(filled)
+        completes = not (stage.steps or stage.loops or stage.absences)
         for node in candidates:
             if node not in row:
                 row[slot] = node
-                self._extend(row, filled, stage, found)
+                if completes:
+                    found.append(tuple(row))
+                else:
+                    self._extend(row, filled, stage, found)
                 row[slot] = None
 
     def _plan(self, filled: int) -> _Stage:
@@ -147,16 +149,22 @@ def _has_edges(row: list[Any], edges: list[tuple[int, str, int]]) -> bool:
     return True
 
 
+def _is_ruled_out(row: list[Any], stage: _Stage) -> bool:
+    blocked = (_is_blocked(link, row, stage.unfilled) for link in stage.absences)
+    return not _has_edges(row, stage.loops) or any(blocked)
+
+
 def _narrowest(steps: list[_Step], row: list[Any]) -> _Step:
     """Beside a hub, this is often an entity that no filled slot adjoins."""
     best, fewest = steps[0], None
     for step in steps:
-        count = len(step.selector.members)
-        for neighbour, key in step.joins:
+        _, selector, joins = step
+        count = len(selector.members)
+        for neighbour, key in joins:
             neighbours = len(row[neighbour].links.get(key, _NO_NODES))
             if neighbours < count:
                 count = neighbours
-        if count <= 1 and step.joins:
+        if count <= 1 and joins:
             return step
         if fewest is None or count < fewest:
             best, fewest = step, count

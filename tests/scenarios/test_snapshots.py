@@ -1,0 +1,98 @@
+import pytest
+
+from tests.scenarios.rig import alarm, edge, host, raises, sets, template, vertex
+
+EVERY_HOST = template(("host", sets("ERROR", "host")), ("host [uses] vm", raises("uses", "host")))
+BEGIN, END = ({"op": f"snapshot-{side}", "datasource": "nova"} for side in ("begin", "end"))
+RACK = """\
+metadata: {name: rack}
+definitions:
+  entities:
+    - {static_id: s, type: switch, id: sw-1, name: top, state: available}
+    - {static_id: h, type: nova.host, id: g}
+  relationships:
+    - {source: s, target: h, relationship_type: attached}
+"""
+
+
+def of(datasource, *events):
+    return [event | {"datasource": datasource} for event in events]
+
+
+async def hosts(bench):
+    return "".join((await bench.deductions())["states"])
+
+
+async def test_a_snapshot_removes_only_what_its_datasource_no_longer_lists(start):
+    bench = await start(EVERY_HOST)
+    instance = vertex("v", "nova.instance")
+    await bench.graph(*of("nova", *map(vertex, "abc"), instance, edge("a", "uses", "v")))
+    await bench.graph(*of("other", vertex("c"), vertex("d")), vertex("e"))
+    await bench.graph(BEGIN, *of("nova", vertex("a"), instance))
+    bench = await start(EVERY_HOST)
+    assert await hosts(bench) == "abcde"
+    await bench.graph(*of("nova", vertex("f")), END)
+    assert await hosts(bench) == "acdef"
+    assert (await bench.deductions())["alarms"] == []
+
+
+async def test_a_snapshot_that_never_ends_or_never_began_removes_nothing(start):
+    bench = await start(EVERY_HOST)
+    await bench.graph(*of("nova", vertex("a"), vertex("b")), END, BEGIN, *of("nova", vertex("a")))
+    assert await hosts(bench) == "ab"
+    await bench.graph(BEGIN, *of("nova", vertex("b")), END)
+    assert await hosts(await start(EVERY_HOST)) == "b"
+
+
+@pytest.mark.parametrize(
+    ("bad", "left"),
+    [
+        (of("nova", {"op": "upsert", "vertex": {}}), "ab"),
+        (b"{not json", "ab"),
+        (of("other", {"op": "upsert", "vertex": {}}), "a"),
+    ],
+)
+async def test_a_snapshot_with_a_rejected_item_removes_nothing(start, bad, left):
+    bench = await start(EVERY_HOST)
+    await bench.graph(*of("nova", vertex("a"), vertex("b")), BEGIN, *of("nova", vertex("a")))
+    await bench.send("graph-event", bad)
+    bench = await start(EVERY_HOST)
+    await bench.graph(END)
+    assert await hosts(bench) == left
+    await bench.graph(BEGIN, END)
+    assert await hosts(bench) == ""
+
+
+async def test_evaluation_waits_for_the_first_snapshots_only(start, stored_events):
+    lonely = template(("host and not host [contains] vm", raises("empty", "host")))
+    bench = await start(lonely, wait_for=["nova"])
+    await bench.graph(BEGIN, *of("nova", *host("g"), *host("h", "v")))
+    assert await stored_events("alarm.%") == []
+    await bench.graph(END)
+    bench = await start(lonely, wait_for=["nova"])
+    await bench.graph(*host("i"))
+    # Waiting for one more datasource must not clear what is known.
+    await start(lonely, wait_for=["nova", "neutron"])
+    told = [(event["type"], event["subject"]) for event in await stored_events("alarm.%")]
+    assert told == [("alarm.raised", "empty@g"), ("alarm.raised", "empty@i")]
+
+
+async def test_static_topology_follows_its_files(start, tmp_path, query):
+    async def vertices():
+        [watcher] = (w for w in bench.jobs.scenarios.workers if w.name == "static-topology")
+        watcher.look_now()
+        await bench.settle()
+        return {row["id"]: row["datasource"] for row in await query("SELECT * FROM vertices")}
+
+    file = tmp_path / "rack.yaml"
+    file.write_text(RACK)
+    behind = ("down [on] switch and switch [attached] host", sets("ERROR", "host"))
+    text = template(behind, switch={"type": "switch", "name": "top"})
+    bench = await start(text, topology=["."], wait_for=["static"])
+    await bench.graph(*alarm("a", "down", "sw-1"), *of("nova", vertex("g", cores=4)))
+    assert await hosts(bench) == "g"
+    file.write_text(RACK.replace("target: h", "target: nobody").replace("sw-1", "sw-2"))
+    assert await vertices() == {"a": None, "g": "nova", "sw-1": "static"}
+    file.write_text(RACK.replace("sw-1", "sw-2"))
+    assert await vertices() == {"a": None, "g": "nova", "sw-2": "static"}
+    assert await hosts(bench) == ""
