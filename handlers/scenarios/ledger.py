@@ -86,12 +86,14 @@ class Ledger:
                 self._writes.cleared[held.id] = self._tell_of(vertex, held, " cleared", trigger)
                 self._journal.remove(memory.reported, vertex)
             return
-        properties, targets = node.properties, node.links.get(outward(ON), ())
+        properties, target = node.properties, held.target if held else None
+        if target is None or not memory.engine.graph.has_edge((vertex, ON, target)):
+            target = next((other.id for other in node.links.get(outward(ON), ())), None)
         alarm = HeldAlarm(
             held.id if held else self._next_alarm(),
             properties["type"],
             str(properties.get("name") or vertex)[:_LONGEST_LABEL],
-            min((target.id for target in targets), default=None),
+            target,
             str(properties.get("severity") or "").upper()[:_LONGEST_LABEL],
             None,
             held.cause if held else trigger,

@@ -125,3 +125,27 @@ HOST_DOWN = template(
     ),
     name="host-down",
 )
+DEFINITIONS = """\
+metadata: {name: shared}
+definitions:
+  entities:
+    - entity: {template_id: alarm, category: ALARM, name: down}
+    - entity: {template_id: host, category: RESOURCE, type: nova.host}
+  relationships:
+    - relationship: {template_id: alarm_on_host, source: alarm, target: host, relationship_type: on}
+"""
+INCLUDING = """\
+metadata: {name: including, version: 2, type: standard}
+parameters:
+  state: {default: SUBOPTIMAL}
+includes:
+  - name: shared
+scenarios:
+  - scenario:
+      condition: alarm_on_host
+      actions:
+        - action:
+            action_type: set_state
+            action_target: {target: host}
+            properties: {state: get_param(state)}
+"""

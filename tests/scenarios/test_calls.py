@@ -7,6 +7,8 @@ import pytest
 from aiohttp import web
 
 from gridwarden.handlers.scenarios.job import ScenariosJob
+from gridwarden.handlers.spine.causes import Operator
+from gridwarden.handlers.spine.pause import pause
 from gridwarden.schema.config import Config
 from tests.scenarios.rig import alarm, delete, template, vertex
 from tests.services.loopback import LoopbackServer
@@ -127,12 +129,11 @@ async def test_marking_down_and_up_is_published_in_order(start, stored_events):
 
 
 async def test_a_match_submits_one_request_and_its_end_cancels_it(start):
-    operation = {"Type": "RegisterFile", "Files": [{"LFN": f"/vo/{NAME}/log"}]}
-    operation = {"Type": "RemoveReplica", "TargetSE": "SE", "Files": operation["Files"]}
+    operation = {"Type": "RemoveReplica", "TargetSE": "SE", "Files": [{"LFN": f"/vo/{NAME}/log"}]}
     text = on_host_down("submit_request", request={"Operations": [operation]})
     bench = await start(text)
-    banned = {"element": "Resource", "elementType": "StorageElement", "name": "SE"}
-    await bench.send("element-changed", banned | {"status": "Banned", "tokenOwner": "ann"})
+    async with bench.spine.transaction() as transaction:
+        await pause(transaction, Operator("ann"))
     await bench.graph(*OUTAGE)
     bench = await start(text)
     [request] = (await bench.observe())["requests"]

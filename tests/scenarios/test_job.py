@@ -16,7 +16,9 @@ from gridwarden.schema.scenarios import TemplateSubmission
 from tests.scenarios.chance import random_event, random_template
 from tests.scenarios.plain import PlainEvaluator
 from tests.scenarios.rig import (
+    DEFINITIONS,
     HOST_DOWN,
+    INCLUDING,
     Rig,
     alarm,
     delete,
@@ -197,8 +199,6 @@ async def test_stored_templates_apply_to_the_existing_graph_and_survive_a_restar
 
 
 async def test_no_command_breaks_another_template(start):
-    from tests.scenarios.test_language import DEFINITIONS, INCLUDING
-
     job = (await start(HOST_DOWN)).jobs.scenarios
     for text in (DEFINITIONS, INCLUDING):
         await job.add_template(TemplateSubmission(text=text), ANN)

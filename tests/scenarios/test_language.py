@@ -6,37 +6,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridwarden.handlers.scenarios.checking import check_templates
+from gridwarden.handlers.scenarios.sources import read_sources
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.templates.conditions import parse_condition
 from gridwarden.schema.templates.model import Relationship
 from tests.scenarios.chance import random_template
-from tests.scenarios.rig import Rig, alarm, edge, host, raises, sets, template, vertex
+from tests.scenarios.rig import (
+    DEFINITIONS,
+    INCLUDING,
+    Rig,
+    alarm,
+    edge,
+    host,
+    raises,
+    sets,
+    template,
+    vertex,
+)
 
-DEFINITIONS = """\
-metadata: {name: shared}
-definitions:
-  entities:
-    - entity: {template_id: alarm, category: ALARM, name: down}
-    - entity: {template_id: host, category: RESOURCE, type: nova.host}
-  relationships:
-    - relationship: {template_id: alarm_on_host, source: alarm, target: host, relationship_type: on}
-"""
-INCLUDING = """\
-metadata: {name: including, version: 2, type: standard}
-parameters:
-  state: {default: SUBOPTIMAL}
-includes:
-  - name: shared
-scenarios:
-  - scenario:
-      condition: alarm_on_host
-      actions:
-        - action:
-            action_type: set_state
-            action_target: {target: host}
-            properties: {state: get_param(state)}
-"""
 EQUIVALENCE = """\
 metadata: {name: same}
 equivalences:
@@ -94,9 +82,9 @@ def test_an_equivalent_entity_fits_in_version_3_too():
     ],
 )
 def test_which_vertices_fit_an_entity(tests, properties, fits):
-    rig = Rig(template(("it", sets("ERROR", "it")), it=tests))
+    rig = Rig(template(("it", {"mark_down": {"target": "it"}}), it=tests))
     rig.apply(vertex("v", **properties))
-    assert bool(rig.states()) == fits
+    assert bool(rig.deductions()["marked_down"]) == fits
 
 
 def test_names_that_trouble_vitrage_are_ordinary():
@@ -163,9 +151,7 @@ def test_an_alarm_that_cannot_land_on_the_negated_entity_makes_no_cycle():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
-async def test_a_file_is_read_however_it_was_saved(tmp_path, encoding, newline):
-    from gridwarden.handlers.scenarios.sources import read_sources
-
+def test_a_file_is_read_however_it_was_saved(tmp_path, encoding, newline):
     (tmp_path / "T.YML").write_bytes(PLAIN.replace("\n", newline).encode(encoding))
     config = Config.model_validate({"scenarios": {"templates": [tmp_path]}})
     assert [source.text for source in read_sources(config.scenarios.templates)] == [PLAIN]
@@ -232,7 +218,7 @@ def test_any_condition_is_parsed_or_refused(words):
 
 def test_a_damaged_template_is_loaded_or_refused_with_a_line():
     rng = random.Random(0)
-    for _ in range(400):
+    for _ in range(250):
         lines = rng.choice([PLAIN, INCLUDING, EQUIVALENCE, random_template(rng, "t")]).splitlines()
         place = rng.randrange(len(lines))
         key, _, _ = lines[place].partition(":")

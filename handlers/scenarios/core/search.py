@@ -143,7 +143,7 @@ class Search:
 
 
 def _has_edges(row: list[Any], edges: list[tuple[int, str, int]]) -> bool:
-    for source, key, target in edges:  # noqa: SIM110 (a generator would double the cost)
+    for source, key, target in edges:
         if row[target] not in row[source].links.get(key, _NO_NODES):
             return False
     return True
