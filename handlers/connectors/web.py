@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import aiohttp
@@ -13,6 +15,8 @@ from gridwarden.schema.config.endpoints import EndpointSettings
 from gridwarden.schema.text import storable
 
 NETWORK_ERRORS = (aiohttp.ClientError, OSError)
+_REPEATABLE = {"GET", "HEAD", "DELETE", "PROPFIND", "MKCOL"}
+_REPEATS = 2
 _SIGNED_TOKEN = re.compile(r"\beyJ[\w-]+\.[\w.-]+|(?<=authz=)\S+")
 
 
@@ -40,7 +44,8 @@ class WebClient:
                 headers={"User-Agent": "gridwarden", "Accept-Encoding": "identity"},
             )
         silence = endpoint.timeout.total_seconds()
-        return await self._session.request(
+        request = partial(
+            self._session.request,
             method,
             url,
             headers={**credential.headers, **(headers or {})},
@@ -49,6 +54,11 @@ class WebClient:
             allow_redirects=False,
             **options,
         )
+        # After an error, XRootD drops a kept connection without saying that it will.
+        for _ in range(_REPEATS if method in _REPEATABLE else 0):
+            with suppress(aiohttp.ServerDisconnectedError, aiohttp.ClientOSError):
+                return await request()
+        return await request()
 
     async def close(self) -> None:
         if self._session is not None:

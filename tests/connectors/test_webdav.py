@@ -118,6 +118,17 @@ async def test_a_server_that_stops_reading_times_out(open_storages, asks_for_bod
             await storage.write(LFN, endless, 2**40)
 
 
+async def test_a_question_is_asked_again_when_the_connection_drops(open_storages):
+    def drop_first(request):
+        if len(door.seen) == 1:
+            request.transport.close()
+        return absent(request)
+
+    async with Door(drop_first) as door:
+        with pytest.raises(errors.MissingFileError):
+            await open_storages(A={"url": door.address})[0].size(LFN)
+
+
 async def test_a_plain_web_server_can_be_read_but_nothing_is_deleted_there(open_storages):
     def plain(request):
         return web.Response(body=b"abc", status=200 if request.method in ("GET", "HEAD") else 405)
