@@ -40,7 +40,7 @@ class Shelf:
     async def open(self, names: Collection[str]) -> None:
         if not (wanted := set(names) - self.elements.keys()):
             return
-        self.elements.update({name: [] for name in wanted})
+        self.elements.update({name: [] for name in sorted(wanted)})
         for row in await store.load(self.connection, wanted, lock=self._lock):
             self.elements[row.name].append(row)
         # Read under the row locks: whoever changes a state later also decides later.

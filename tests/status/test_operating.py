@@ -4,18 +4,24 @@ import json
 import tomllib
 from pathlib import Path
 
+import typer
+from typer.testing import CliRunner
+
+from gridwarden.daemon.cli.commands import downtimes, elements, import_dirac, silences
 from tests.status.site import SPACE, node, space
 
 RULES = {"policies": SPACE | {"Downtime": {}}, "caps": {"One": {"max_banned": 1}}}
 
 
 async def test_commands(start_daemon):
-    daemon = await start_daemon({"status": RULES})
+    daemon, app = await start_daemon({"status": RULES}), typer.Typer()
+    for module in (elements, downtimes, silences, import_dirac):
+        app.add_typer(module.commands)
     daemon.send("element-changed", [node(name, **space(0)) for name in "ab"] + [node("c")])
 
     def run(line):
-        done = daemon.command(*line.split())
-        assert done.returncode == 0, done.stderr
+        done = CliRunner(env={"GRIDWARDEN_URL": daemon.url}).invoke(app, line.split())
+        assert done.exit_code == 0, done.exception
         return done.stdout
 
     assert "Ban withheld: cap One allows 1" in run("bans list")
