@@ -10,7 +10,7 @@ import aiormq
 from aio_pika.abc import AbstractChannel, AbstractConnection
 from yarl import URL
 
-from gridwarden.client.errors import RefusedError, UnreachableError, describe_failure
+from gridwarden.client.errors import ClientError, RefusedError, UnreachableError, describe_failure
 from gridwarden.client.messages import Message, Receipt, Via
 
 _CLOSE_SECONDS = 2
@@ -46,15 +46,16 @@ class BrokerLink:
         """Turns the many ways in which the library fails into one."""
         try:
             yield
-        except asyncio.CancelledError:
-            # aiormq cancels whatever waits on a connection that closes.
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise
-            raise self.unreachable("the connection was lost") from None
-        except UnreachableError:
+        except ClientError:
             raise
-        except (aiormq.AMQPError, OSError, RuntimeError, EOFError) as error:
-            raise self.unreachable(describe_failure(error)) from None
+        except (Exception, asyncio.CancelledError) as error:
+            # aiormq cancels whatever waits on a connection that closes, may raise its own error
+            # in place of a real cancellation, and lets even StopAsyncIteration out.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError from None
+            is_mute = isinstance(error, asyncio.CancelledError | StopAsyncIteration)
+            cause = "the connection was lost" if is_mute else describe_failure(error)
+            raise self.unreachable(cause) from None
 
     def unreachable(self, cause: str) -> UnreachableError:
         return UnreachableError(f"the broker at {self.place}: {cause}")

@@ -1,10 +1,11 @@
 """HTTP calls to the daemon. Only the standard library is used, so that commands start quickly."""
 
 import json
+import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from urllib.parse import quote, urlencode
 
 from gridwarden.client.errors import RefusedError, UnreachableError
@@ -70,6 +71,15 @@ class Endpoint:
     token: str | None = field(default=None, repr=False)
     ca: Path | None = None
     timeout: float = 30
+
+    def with_environment(self) -> Self:
+        url, token, ca = (os.environ.get(f"GRIDWARDEN_{name}") for name in ("URL", "TOKEN", "CA"))
+        return replace(
+            self,
+            url=with_scheme(url or self.url),
+            token=token or self.token,
+            ca=Path(ca) if ca else self.ca,
+        )
 
     def headers(self, own: Mapping[str, str] | None = None) -> dict[str, str]:
         usual = {"Content-Type": "application/json", "Accept": "application/json"}

@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 
 from pydantic import SecretStr, ValidationError
 
-from gridwarden.client.calls import Endpoint, segment, with_scheme
+from gridwarden.client.calls import Endpoint, segment
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import Fault, FaultyFileError, InputError, describe_detail
 from gridwarden.schema.text import decode_file
@@ -106,9 +106,7 @@ def _reveal(secret: SecretStr | None) -> str | None:
 
 def daemon_endpoint(config: Config) -> Endpoint:
     own = config.client
-    url = with_scheme(os.environ.get("GRIDWARDEN_URL") or own.url or config.http.url)
-    ca = Path(name) if (name := os.environ.get("GRIDWARDEN_CA")) else own.ca
-    return Endpoint(url, os.environ.get("GRIDWARDEN_TOKEN") or _reveal(own.token), ca)
+    return Endpoint(own.url or config.http.url, _reveal(own.token), own.ca).with_environment()
 
 
 def options_of(config: Config) -> Options:

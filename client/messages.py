@@ -24,9 +24,7 @@ def queue_named(name: str) -> Queue:
     try:
         return Queue(name)
     except ValueError:
-        raise NotFoundError(
-            f"there is no queue {name!r:.60}" + suggestion(name, map(str, Queue))
-        ) from None
+        raise NotFoundError(f"there is no queue {name!r:.60}" + suggestion(name, Queue)) from None
 
 
 def _plain(value: object) -> object:

@@ -40,18 +40,20 @@ def exit_codes() -> Iterator[None]:
         raise RemoteError(str(error), code) from None
 
 
-def _endpoint() -> Endpoint:
-    # A daemon that is named outright needs no configuration, which is slow to import.
-    if (url := os.environ.get("GRIDWARDEN_URL")) and not os.environ.get("GRIDWARDEN_CONFIG"):
-        ca = Path(name) if (name := os.environ.get("GRIDWARDEN_CA")) else None
-        return Endpoint(calls.with_scheme(url), os.environ.get("GRIDWARDEN_TOKEN"), ca)
-    from gridwarden.client.configuration import daemon_endpoint, load_config
+def endpoint(url: str | None = None, config: Path | None = None) -> Endpoint:
+    url = url or os.environ.get("GRIDWARDEN_URL")
+    if url and not (config or os.environ.get("GRIDWARDEN_CONFIG")):
+        # A file that was merely found may belong to another daemon, and is slow to read.
+        found = Endpoint(url).with_environment()
+    else:
+        from gridwarden.client.configuration import daemon_endpoint, load_config
 
-    return daemon_endpoint(load_config(None))
+        found = daemon_endpoint(load_config(config))
+    return replace(found, url=calls.with_scheme(url or found.url), timeout=_TIMEOUT_SECONDS)
 
 
 def daemon_url() -> str:
-    return _endpoint().url
+    return endpoint().url
 
 
 def call(
@@ -67,9 +69,8 @@ def call(
 
     A status of 300 or more raises, unless `accept` lists it. None values leave the query.
     """
-    endpoint = replace(_endpoint(), timeout=_TIMEOUT_SECONDS)
     with exit_codes():
-        return endpoint.call(method, calls.with_query(path, query), body, headers).value(accept)
+        return endpoint().call(method, calls.with_query(path, query), body, headers).value(accept)
 
 
 def every_item(path: str, query: Query | None = None) -> Iterator[Any]:

@@ -1,5 +1,7 @@
 """A small grid: one switch, and one storage behind it."""
 
+import uuid
+
 TEMPLATE = """
 metadata: {version: 3, name: switch-down, type: standard}
 entities:
@@ -42,6 +44,6 @@ def space(name, free):
 
 def registration(name, **more):
     file = {"LFN": f"/vo/{name}", "PFN": f"/vo/{name}", "Size": 1}
-    file |= {"Checksum": "00620062", "ChecksumType": "ADLER32"}
+    file |= {"Checksum": "00620062", "ChecksumType": "ADLER32", "GUID": str(uuid.uuid4())}
     operation = {"Type": "RegisterFile", "TargetSE": "DISK", "Files": [file]}
     return {"RequestName": name, "Operations": [operation], **more}

@@ -88,7 +88,7 @@ async def test_tls_and_tokens_come_from_the_configuration(start_proxy, nobody, t
     )
     with Client.from_config() as client:
         assert client.publish("graph-event", {}).via is Via.PROXY
-    with Client.from_config(ca=None, spool=False) as client:
-        with pytest.raises(UnreachableError, match="certificate verify failed"):
-            client.publish("graph-event", {})
+    untrusted = pytest.raises(UnreachableError, match="certificate verify failed")
+    with Client.from_config(ca=None, spool=False) as client, untrusted:
+        client.publish("graph-event", {})
     assert Endpoint(url, ca=tmp_path / "ca.pem").call("GET", "/healthz").status == 200

@@ -44,8 +44,8 @@ async def test_real_events_match_their_schemas(start_bench, stored_events, tmp_p
         validator(queue).validate(body)
         validator("answer").validate((await bench.send(queue, body)).model_dump(mode="json"))
     await bench.send("graph-event", {"op": "nothing"})
-    await bench.jobs.status.command(take, operator, TakeToken(name="A", **{"for": "2d"}))
-    await bench.wait(timedelta(days=3))
+    await bench.jobs.status.command(take, operator, TakeToken(name="A", **{"for": "2m"}))
+    await bench.wait(timedelta(minutes=3))
     await bench.jobs.placement.desk.create(scenes.PILEUP, operator)
     async with bench.spine.transaction() as transaction:
         await publish_records(bench.jobs.placement, transaction)
@@ -110,4 +110,4 @@ def test_every_reference_of_the_asyncapi_document_resolves():
     references = set(re.findall(r'"\$ref": "#/([^"]+)"', json.dumps(document)))
     assert len(references) > len(EVENT_TYPES)
     for reference in references:
-        assert reduce(getitem, reference.split("/"), document)
+        assert isinstance(reduce(getitem, reference.split("/"), document), dict)

@@ -30,7 +30,7 @@ async def test_graph_events_stay_in_order_through_a_proxy_that_is_killed(
 
     dead = nobody()
     first = await publish("é1")
-    assert (first.via, first.waiting, len(first.detours)) == (Via.PROXY, True, 2)
+    assert (first.via, first.waiting, len(first.detours)) == (Via.PROXY, True, 2), first
     ours.state = "open"
     assert (await publish("2")).via is Via.PROXY
     proxy.stop()

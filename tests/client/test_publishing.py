@@ -3,7 +3,9 @@
 import asyncio
 import json
 import os
+import socket
 from datetime import datetime
+from unittest import mock
 
 import aio_pika
 import pytest
@@ -161,6 +163,25 @@ async def test_a_wrong_password_is_named_and_not_shown(broker):
         with pytest.raises(UnreachableError, match="ACCESS_REFUSED") as raised:
             await publish(client, "a")
     assert "hunter2" not in str(raised.value)
+
+
+async def test_a_broker_that_hangs_up_in_the_handshake_is_an_outage():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"amqp://127.0.0.1:{server.getsockname()[1]}/"
+
+        async def connect_late(*arguments, **options):
+            """The goodbye has then arrived before the library first reads."""
+            streams = await open_connection(*arguments, **options)
+            with server.accept()[0] as peer:
+                peer.shutdown(socket.SHUT_WR)
+                await eventually(streams[0].at_eof)
+            return streams
+
+        open_connection = asyncio.open_connection
+        with mock.patch("asyncio.open_connection", connect_late):
+            async with AsyncClient(broker=url) as client:
+                [receipt] = await publish(client, "a")
+    assert receipt.via is Via.SPOOL and "the connection was lost" in receipt.detours[0]
 
 
 async def test_installations_do_not_share_the_usual_spool(nobody):

@@ -11,7 +11,10 @@ MANUAL = Path(__file__).parents[2] / "docs/integrating.md"
 def run_pytest(tests):
     Path("test_consumer.py").write_text(tests)
     Path("pytest.ini").write_text("[pytest]\nfilterwarnings = error\n")
-    return subprocess.run([sys.executable, "-m", "pytest"], capture_output=True, text=True).stdout
+    command = [sys.executable, "-m", "pytest", "-p", "no:asyncio"]
+    return subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ).stdout
 
 
 def test_the_manuals_example_passes_and_the_next_test_starts_empty(rabbit):

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gridwarden.daemon.cli import remote
 from gridwarden.daemon.cli.options import ConfigOption
 from gridwarden.daemon.cli.output import AsJson, plain, print_json
-from gridwarden.daemon.cli.remote import exit_codes
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.queues import Queue
 
@@ -49,7 +49,8 @@ def publish(
         for number, part in enumerate(parts, start=1)
     ]
     reports: list[dict[str, Any]] = []
-    with _client(config, url, spool) as client, exit_codes():
+    with _client(config, url, spool) as client, remote.exit_codes():
+        _clear_backlog(client)
         try:
             for part, message in zip(parts, messages, strict=True):
                 receipt = client.publish(queue, message.body, message_id=message.id)
@@ -87,13 +88,24 @@ def _client(path: Path | None, url: str | None, spool: bool) -> "Client":
 
     logging.getLogger("gridwarden.client").setLevel(logging.ERROR)  # The receipts say it.
     if url:
-        return Client.from_config(path, url=url, broker=None, proxies=[], spool=False)
+        daemon = remote.endpoint(url, path)
+        return Client(
+            url=daemon.url, token=daemon.token, ca=daemon.ca, spool=False, timeout=daemon.timeout
+        )
     config = load_config(path, "broker")
     options = options_of(config)
     # Whoever has set up no way to deliver has more likely forgotten to start the daemon.
     if not spool or not (config.broker.url or config.client.proxies or config.client.spool):
         options["spool"] = False
     return Client(**options)
+
+
+def _clear_backlog(client: "Client") -> None:
+    """The library gives a backlog only a moment, and goes on with it while the program runs."""
+    done = client.forward()
+    if done.forwarded or done.refused:
+        tally = f"{done.forwarded:,} forwarded, {done.refused:,} set aside"
+        print("gridwarden: from the spool:", tally, file=sys.stderr)
 
 
 def _report(receipt: "Receipt", items: list["Item"]) -> dict[str, Any]:
