@@ -52,9 +52,9 @@ class PileupWish(_Wire):
 
 class Transition(_Wire):
     container_fraction: Share
-    custom_did: Name = Field(alias="customDID")
+    custom_did: str = Field(alias="customDID")
     update_time: EpochSeconds
-    dn: Name | Annotated[str, Field(max_length=0)] = Field(default="", alias="DN")
+    dn: str = Field(default="", alias="DN")
 
 
 class Pileup(PileupWish):

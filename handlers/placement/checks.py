@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from gridwarden.handlers.connectors.credentials import CredentialError, tls_context
-from gridwarden.handlers.connectors.rucio import session
 from gridwarden.handlers.spine.job import SettingFault
 from gridwarden.schema.config.placement import PlacementSettings
 from gridwarden.schema.config.rucio import RucioSettings
@@ -29,6 +28,6 @@ def rucio_faults(settings: RucioSettings) -> Iterator[SettingFault]:
         yield SettingFault(("rucio", "token_file"), "no such file", warning=True)
     if settings.ca or settings.certificate:
         try:
-            session.tls_context(settings)
-        except OSError as error:
+            tls_context(settings.ca, settings.certificate, settings.key)
+        except CredentialError as error:
             yield SettingFault(("rucio",), str(error), warning=True)

@@ -19,7 +19,7 @@ from gridwarden.handlers.placement.core.planner import plan
 from gridwarden.handlers.placement.core.steps import READING, Action, Step
 from gridwarden.handlers.placement.core.survey import Hindrance, Survey
 from gridwarden.handlers.placement.dry_run import DryRun
-from gridwarden.handlers.placement.executor import execute
+from gridwarden.handlers.placement.executor import Outcome, execute
 from gridwarden.handlers.spine.backoff import backoff
 from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.handlers.spine.job import Job
@@ -105,6 +105,7 @@ class Cycle:
                     await self._take(by_task[task])
             if not steps:
                 return
+            await self._store({})
             survey = await self._refreshed(survey)
             if not (steps := await self._plan(survey)):
                 return
@@ -207,28 +208,30 @@ class Cycle:
         changes = step.action not in READING
         if changes and not self._pretending:
             await self._check_permission()
-        about = {"container": str(step.container), "site": step.site, "rule": step.rule_id}
         if step.action is Action.FORGET:
             await self._forget(self.entries.pop(step.pileup))
-        elif not await self._execute(step):
+        elif outcome := await self._execute(step):
+            step = replace(step, rule_id=step.rule_id or outcome.new_rule_id)
+        else:
             return
         if changes:
             self.taken.append(step)
+            about = {"container": str(step.container), "site": step.site, "rule": step.rule_id}
             self._log.info(step.action.value, **{key: text for key, text in about.items() if text})
 
-    async def _execute(self, step: Step) -> bool:
-        name, failure, learned = step.pileup, None, {}
+    async def _execute(self, step: Step) -> Outcome | None:
+        name, settings = step.pileup, self._settings
         try:
-            entry = self.entries[name]
-            learned = await execute(step, entry, self._rucio, self._settings, self._now())
+            outcome = await execute(step, self.entries[name], self._rucio, settings, self._now())
         except Exception as error:
-            failure = self._setback(step, error)
-        # Read again, because another step of this pileup may have ended meanwhile.
-        entry = self.entries[name]
-        setbacks = {key: old for key, old in entry.holding.setbacks.items() if key != step.key}
-        setbacks |= {step.key: failure} if failure else {}
-        self.entries[name] = entry.holding_now(**learned, setbacks=setbacks)
-        return failure is None
+            self.entries[name] = self.entries[name].set_back(step.key, self._setback(step, error))
+            return None
+        # Read anew, because another step of this pileup may have ended meanwhile.
+        entry = self.entries[name].set_back(step.key, None).holding_now(**outcome.learned)
+        if step.action is Action.DELETE_RULE:
+            entry = entry.without_rule(step.rule_id)
+        self.entries[name] = entry
+        return outcome
 
     def _setback(self, step: Step, error: Exception) -> Setback:
         foreseen = isinstance(error, RucioError | TemporaryError)

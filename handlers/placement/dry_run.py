@@ -50,8 +50,9 @@ class DryRun:
     async def fill(self, container: Did, blocks: Sequence[Did]) -> None:
         self._filled[container] = blocks
 
-    async def add_rule(self, container: Did, site: str, options: RuleOptions) -> None:
+    async def add_rule(self, container: Did, site: str, options: RuleOptions) -> str:
         self._added.append(Rule(f"new-{len(self._added)}", container, site, "INJECT", self._now))
+        return ""
 
     async def set_lifetime(self, rule_id: str, lifetime: timedelta | None) -> None:
         self._expiries[rule_id] = None if lifetime is None else self._now + lifetime

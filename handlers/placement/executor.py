@@ -1,6 +1,7 @@
 """Takes one step in Rucio."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import count
 
@@ -12,16 +13,20 @@ from gridwarden.handlers.placement.core.steps import Action, Step
 from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.schema.config.placement import PlacementSettings
 
-Learned = dict[str, object]
-"""The fields of the holding that a step changes."""
+
+@dataclass(frozen=True)
+class Outcome:
+    learned: Mapping[str, object] = field(default_factory=dict)
+    """The fields of the holding that the step changes."""
+    new_rule_id: str = ""
 
 
 async def execute(
     step: Step, entry: Entry, rucio: Rucio, settings: PlacementSettings, now: datetime
-) -> Learned:
+) -> Outcome:
     match step.action:
         case Action.MEASURE:
-            return {"size": await _size(rucio, step.container), "sized_at": now}
+            return Outcome({"size": await _size(rucio, step.container), "sized_at": now})
         case Action.CHOOSE_BLOCKS:
             return await _choose(step.container, entry, rucio, settings)
         case Action.FILL_CONTAINER:
@@ -29,14 +34,14 @@ async def execute(
         case Action.ADD_RULE:
             grouping = entry.wish.replication_grouping
             options = RuleOptions(grouping, settings.asynchronous, settings.activity)
-            await rucio.add_rule(step.container, step.site, options)
+            return Outcome(new_rule_id=await rucio.add_rule(step.container, step.site, options))
         case Action.REVIVE_RULE:
             await rucio.set_lifetime(step.rule_id, None)
         case Action.EXPIRE_RULE:
             await rucio.set_lifetime(step.rule_id, settings.grace)
         case Action.DELETE_RULE:
             await rucio.delete_rule(step.rule_id)
-    return {}
+    return Outcome()
 
 
 async def _size(rucio: Rucio, container: Did) -> int:
@@ -57,7 +62,7 @@ async def _blocks(rucio: Rucio, container: Did) -> Sequence[Did]:
 
 async def _choose(
     original: Did, entry: Entry, rucio: Rucio, settings: PlacementSettings
-) -> Learned:
+) -> Outcome:
     wish = entry.wish
     placed = await _blocks(rucio, entry.placed(settings)) if entry.holding.custom_name else ()
     blocks = choose_blocks(wish.container_fraction, await _blocks(rucio, original), placed)
@@ -69,14 +74,14 @@ async def _choose(
     successor = Successor(
         name=name, fraction=wish.container_fraction, author=wish.fraction_author, blocks=blocks
     )
-    return {"successor": successor, "version": version}
+    return Outcome({"successor": successor, "version": version})
 
 
-async def _fill(container: Did, entry: Entry, rucio: Rucio) -> Learned:
+async def _fill(container: Did, entry: Entry, rucio: Rucio) -> Outcome:
     successor = entry.successor
     assert successor
     await rucio.fill(container, successor.blocks)
     if set(await rucio.content(container)) != set(successor.blocks):
         raise TemporaryError(f"it does not hold exactly the {len(successor.blocks)} chosen blocks")
     size = await _size(rucio, container)
-    return {"successor": successor.model_copy(update={"blocks": [], "size": size})}
+    return Outcome({"successor": successor.model_copy(update={"blocks": [], "size": size})})

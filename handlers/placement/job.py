@@ -33,7 +33,7 @@ from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import StorageStatuses
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
-from gridwarden.schema.pileups import CycleReport, PlacementPlan
+from gridwarden.schema.pileups import CycleReport, PlacementPlan, SiteState
 
 log = structlog.get_logger()
 
@@ -100,7 +100,8 @@ class PlacementJob(Job):
 
     async def gauges(self) -> Mapping[str, Mapping[str, int]]:
         async with self.spine.database.connection() as connection:
-            return {"placements": await store.count_site_states(connection)}
+            counts = await store.count_site_states(connection)
+        return {"placements": {state.value: counts.get(state, 0) for state in SiteState}}
 
     async def plan(self, name: str | None = None) -> PlacementPlan:
         """What a cycle would do now."""

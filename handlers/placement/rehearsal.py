@@ -92,6 +92,7 @@ class RehearsedRucio:
         return self._datasets[container.name].size
 
     async def content(self, container: Did) -> Sequence[Did]:
+        # A dataset exists once it is described or measured; a partial container, once filled.
         if container.name not in self._datasets:
             return self._filled.get(container, ())
         numbers = range(self._datasets[container.name].blocks)
@@ -101,9 +102,10 @@ class RehearsedRucio:
         self._filled[container] = blocks
         self._rehearsal.record("fill-container", container=str(container), blocks=len(blocks))
 
-    async def add_rule(self, container: Did, site: str, options: RuleOptions) -> None:
+    async def add_rule(self, container: Did, site: str, options: RuleOptions) -> str:
         rule = Rule(f"rule-{len(self._rules) + 1}", container, site, "INJECT", _LONG_AGO)
         self._keep("add-rule", self._advanced(rule))
+        return rule.id
 
     async def set_lifetime(self, rule_id: str, lifetime: timedelta | None) -> None:
         end = None if lifetime is None else self._clock.now() + lifetime

@@ -22,7 +22,7 @@ class RucioSettings(ClosedModel):
     username: Name | None = None
     password: Secret | None = None
     certificate: ConfigPath | None = None
-    """An X.509 certificate or proxy, read again at each login."""
+    """An X.509 certificate or proxy, read again when it changes."""
     key: ConfigPath | None = None
     """The certificate's key, unless it is in the same file."""
     token: Secret | None = None

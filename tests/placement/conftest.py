@@ -39,14 +39,14 @@ class Placement:
         return await self.get(name or "")
 
     async def set_status(self, site, status, *accesses):
+        element = {"element": "Resource", "elementType": "StorageElement", "name": site}
+        await self.bench.send("element-changed", element)
         for access in accesses or ("ReadAccess", "WriteAccess"):
-            element = {"element": "Resource", "elementType": "StorageElement", "name": site}
-            row = element | {"statusType": access}
-            given = {"status": status, "reason": "by hand", "tokenOwner": "ann"}
-            answer = await self.bench.send(
-                "element-changed", [row | {"deleted": True}, row | given]
+            order = {"name": site, "statusType": access, "status": status}
+            await self.bench.jobs.status.steps["set-status"](
+                order | {"reason": "cooling failed", "forever": True}
             )
-            assert not answer.rejected
+        await self.bench.settle()
 
 
 @pytest.fixture

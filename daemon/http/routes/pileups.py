@@ -1,16 +1,26 @@
 """Pileups, and how far their placement has come."""
 
+from collections.abc import AsyncIterator
 from typing import Any
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Depends, HTTPException, Request
 
 from gridwarden.daemon.http.dependencies import Admin, Operating, Paging, Reader, Running
+from gridwarden.handlers.connectors.rucio.session import RucioError
 from gridwarden.handlers.placement.core.documents import check_wish_fields, progress_of
 from gridwarden.schema.bodies import Body
 from gridwarden.schema.pages import Page
 from gridwarden.schema.pileups import CycleReport, ImportReport, PileupProgress, PlacementPlan
 
-router = APIRouter(prefix="/api/v1", tags=["pileups"])
+
+async def _needing_rucio() -> AsyncIterator[None]:
+    try:
+        yield
+    except RucioError as error:
+        raise HTTPException(503, str(error)) from None
+
+
+router = APIRouter(prefix="/api/v1", tags=["pileups"], dependencies=[Depends(_needing_rucio)])
 
 
 @router.get("/pileups")

@@ -1,5 +1,7 @@
 """The calls that placement makes: one account's rules and quotas, sites and containers."""
 
+import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -17,6 +19,7 @@ from gridwarden.schema.text import storable
 from gridwarden.schema.times import parse_instant
 
 _ATTACHED_AT_ONCE = 1000
+_RULE_ID = re.compile("[0-9a-f]{32}")
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,8 @@ class Rucio(Protocol):
     async def fill(self, container: Did, blocks: Sequence[Did]) -> None:
         """Create the container and attach the blocks."""
 
-    async def add_rule(self, container: Did, site: str, options: RuleOptions) -> None: ...
+    async def add_rule(self, container: Did, site: str, options: RuleOptions) -> str:
+        """The new rule's id; empty if the rule was there already."""
 
     async def set_lifetime(self, rule_id: str, lifetime: timedelta | None) -> None: ...
 
@@ -66,6 +70,9 @@ class RucioRules:
         return [_rule(row) for row in rows if row["account"] == self._account]
 
     async def has_rule(self, rule_id: str) -> bool:
+        # An imported document may hold any text, and Rucio fails on a malformed id.
+        if not _RULE_ID.fullmatch(rule_id):
+            return False
         with ignoring("RuleNotFound"):
             rule = await self._session.one(f"/rules/{segment(rule_id)}")
             return bool(rule["account"] == self._account)
@@ -105,7 +112,7 @@ class RucioRules:
             body = {"attachments": [attachment], "ignore_duplicate": True}
             await self._session.call("POST", "/dids/attachments", body)
 
-    async def add_rule(self, container: Did, site: str, options: RuleOptions) -> None:
+    async def add_rule(self, container: Did, site: str, options: RuleOptions) -> str:
         body = {
             "dids": [container._asdict()],
             "account": self._account,
@@ -118,7 +125,8 @@ class RucioRules:
         if options.activity:
             body["activity"] = options.activity
         with ignoring("DuplicateRule"):
-            await self._session.call("POST", "/rules/", body)
+            return str(json.loads(await self._session.call("POST", "/rules/", body))[0])
+        return ""
 
     async def set_lifetime(self, rule_id: str, lifetime: timedelta | None) -> None:
         seconds = None if lifetime is None else int(lifetime.total_seconds())

@@ -2,17 +2,16 @@
 
 import asyncio
 import json
-import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlencode
 
 import aiohttp
 from yarl import URL
 
+from gridwarden.handlers.connectors.credentials import CredentialError, tls_context
 from gridwarden.handlers.connectors.rucio.records import Did
 from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error, quote_server
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
@@ -75,27 +74,12 @@ def did_path(did: Did) -> str:
     return f"/dids/{segment(did.scope)}/{segment(did.name)}"
 
 
-def trusting(authorities: Path | None) -> ssl.SSLContext:
-    if authorities and authorities.is_dir():
-        return ssl.create_default_context(capath=authorities)
-    return ssl.create_default_context(cafile=authorities)
-
-
-def tls_context(settings: RucioSettings) -> ssl.SSLContext:
-    context = trusting(settings.ca)
-    if settings.certificate:
-        # Without a password, OpenSSL would ask the terminal for that of an encrypted key.
-        context.load_cert_chain(settings.certificate, settings.key, password="")
-    return context
-
-
 class RucioSession:
     """Connects on demand. Every failure is a `RucioError` whose text holds no secret."""
 
     def __init__(self, settings: RucioSettings) -> None:
         self.settings = settings
         self._http: aiohttp.ClientSession | None = None
-        self._tls: ssl.SSLContext | bool = True
         self._token = ""
         self._renew_at = _NEVER
         self._logging_in = asyncio.Lock()
@@ -130,15 +114,13 @@ class RucioSession:
                 try:
                     self._token = await self._log_in()
                 except (OSError, InputError) as error:
-                    cause = f"cannot read the credentials for Rucio: {describe(error)}"
+                    cause = f"cannot read the token for Rucio: {describe(error)}"
                     raise RucioUnavailableError(cause) from None
             return self._token
 
     async def _log_in(self) -> str:
         settings = self.settings
         base = settings.auth_url or settings.url
-        if base.startswith("https") or settings.url.startswith("https"):
-            self._tls = await asyncio.to_thread(tls_context, settings)
         if settings.token:
             return settings.token.get_secret_value()
         if settings.token_file:
@@ -166,6 +148,7 @@ class RucioSession:
             )
         if self._http.closed:
             raise RucioUnavailableError("the settings for Rucio have changed")
+        files = (self.settings.ca, self.settings.certificate, self.settings.key)
         try:
             # A redirect would carry the token to an address that nobody configured.
             async with self._http.request(
@@ -173,10 +156,12 @@ class RucioSession:
                 URL(url, encoded=True),
                 headers=headers,
                 json=body,
-                ssl=self._tls,
+                ssl=not url.startswith("https") or tls_context(*files),
                 allow_redirects=False,
             ) as reply:
                 content = await reply.read()
+        except CredentialError as error:
+            raise RucioUnavailableError(str(error)) from None
         except (*NETWORK_ERRORS, ValueError) as error:
             cause = f"no whole reply from Rucio: {describe_network_error(error)}"
             raise RucioUnavailableError(cause) from None

@@ -1,6 +1,7 @@
 """Between MSPileup's documents and stored entries."""
 
 from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from itertools import product
 from typing import Any
 
@@ -88,6 +89,7 @@ def imported(document: Pileup, author: str, now: int) -> Entry:
         fraction=fraction,
         version=version,
         size=document.pileup_size,
+        sized_at=datetime.fromtimestamp(now, UTC) if document.pileup_size else None,
         rule_ids=document.rule_ids,
         sites=sites,
     )

@@ -123,5 +123,17 @@ class Entry:
         setback = self.holding.setbacks.get(key)
         return setback is not None and setback.retry_at > now
 
+    def set_back(self, key: str, setback: Setback | None) -> Self:
+        others = {other: old for other, old in self.holding.setbacks.items() if other != key}
+        return self.holding_now(setbacks=others | ({key: setback} if setback else {}))
+
+    def without_rule(self, rule_id: str) -> Self:
+        """After its deletion, so that the document is true even if Rucio answers no more."""
+        holding = self.holding
+        return self.holding_now(
+            rule_ids=[other for other in holding.rule_ids if other != rule_id],
+            sites={name: site for name, site in holding.sites.items() if site.rule_id != rule_id},
+        )
+
     def holding_now(self, **changes: object) -> Self:
         return replace(self, holding=self.holding.model_copy(update=changes))
