@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import AsyncIterator
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
 
 from asyncpg import Record
@@ -97,17 +98,9 @@ def compact(properties: Properties) -> Properties:
 
 async def load(connection: Connection, *, to_keep: bool) -> Memory:
     """Read the stored state, within a transaction. Nothing is evaluated yet."""
-
-    async def chunks(statement: str) -> AsyncIterator[list[Record]]:
-        cursor = await connection.cursor(statement)
-        while len(rows := await cursor.fetch(_CHUNK)) == _CHUNK:
-            yield rows
-            if to_keep:
-                gc.freeze()  # Or the collector would walk the whole graph again and again.
-        yield rows
-
     memory = Memory()
     memory.engine.graph.matcher = None
+    chunks = partial(_chunks, connection, to_keep)
     async for rows in chunks(sql.vertices):
         _add_vertices(memory, rows)
     async for rows in chunks(sql.edges):
@@ -125,6 +118,17 @@ async def load(connection: Connection, *, to_keep: bool) -> Memory:
     memory.last_alarm = await connection.fetchval(sql.last_alarm)
     await _load_snapshots(memory, connection)
     return memory
+
+
+async def _chunks(
+    connection: Connection, to_keep: bool, statement: str
+) -> AsyncIterator[list[Record]]:
+    cursor = await connection.cursor(statement)
+    while len(rows := await cursor.fetch(_CHUNK)) == _CHUNK:
+        yield rows
+        if to_keep:
+            gc.freeze()  # Or the collector would walk the whole graph again and again.
+    yield rows
 
 
 def _add_vertices(memory: Memory, rows: list[Record]) -> None:

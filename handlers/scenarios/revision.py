@@ -65,9 +65,8 @@ class Revision:
         expires: datetime | None,
         origin: Origin,
     ) -> None:
-        memory, vertex = self._memory, properties["id"]
-        former = self._graph.properties(vertex)
-        vertex = former.get("id", vertex)
+        memory, former = self._memory, self._graph.properties(properties["id"])
+        vertex: str = (former or properties)["id"]
         changed = properties != former
         moved = self._attribute(vertex, datasource, exists=bool(former))
         if not (changed or moved or expires != memory.expiries.get(vertex)):

@@ -69,7 +69,7 @@ class Writes:
 
     async def _store_alarms(self) -> None:
         connection, now = self._transaction.connection, self._transaction.now
-        rows = []
+        rows: list[_Columns] = []
         for number, (vertex, first) in self.raised.items():
             alarm = self.revised.pop(number, first)
             if cause := self.cleared.pop(number, None):

@@ -49,7 +49,9 @@ def read_actions(part: Part, template: Template, common: str, outlets: Outlets) 
             for key in _ENTITY_FIELDS
             if key in fields
         }
-        _check_values(fields, template)
+        for key in fields.keys() & _NAME_FIELDS if kind in _FIELDS else ():
+            fields[key].name()
+        _check_functions(fields, template)
         _check_particulars(entry, kind, fields, roles, template, outlets)
         source = roles.get("source") or roles.get("causing_alarm")
         values = {key: field.value for key, field in fields.items()}
@@ -85,7 +87,7 @@ def _unpack(entry: Part, template: Template, known: list[str]) -> tuple[str, dic
     return kind, fields | (targets.fields(optional=("source", "target")) if targets else {})
 
 
-def _check_values(fields: dict[str, Part], template: Template) -> None:
+def _check_functions(fields: dict[str, Part], template: Template) -> None:
     for field in fields.values():
         for text in texts_in(field):
             calls = GET_ATTR.findall(text.value)
@@ -103,9 +105,6 @@ def _check_particulars(
     template: Template,
     outlets: Outlets,
 ) -> None:
-    for key in _NAME_FIELDS:
-        if key in fields and kind in _FIELDS:
-            fields[key].name()
     match kind:
         case ActionType.ADD_CAUSAL_RELATIONSHIP if template.version < 3:
             for entity in roles.values():

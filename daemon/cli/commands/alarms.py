@@ -78,7 +78,7 @@ def rca(
             each["severity"] and f"({each['severity']})",
             f"raised {each['raised']}",
             each["cleared"] and f"cleared {each['cleared']}",
-            each["id"] in answer["inspected"] and "◀",
+            "◀" if each["id"] in answer["inspected"] else "",
         )
         labels[each["id"]] = " ".join(filter(None, words))
     branches = [Branch(cause, "causes", effect) for cause, effect in answer["links"]]

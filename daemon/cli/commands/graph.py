@@ -57,7 +57,7 @@ def show(
     root = root or root_option
     walk = {"root": root, "depth": depth, "direction": direction, "limit": limit}
     wanted = {"type": kind, "state": state, "query": query}
-    topology = remote.call("GET", "/api/v1/topology", query=walk | wanted)
+    topology = remote.call("GET", "/api/v1/topology", query={**walk, **wanted})
     if as_json or form is Format.JSON:
         print_json(topology)
     elif form is Format.DOT:

@@ -90,7 +90,8 @@ class Engine:
         matches, producers = self._matches[condition], self._producers[condition]
         for row in rows:
             if row not in matches:
-                matches[row] = claims = []
+                claims: list[_Claim] = []
+                matches[row] = claims
                 for producer in producers:
                     self._produce(producer, row, claims)
 
