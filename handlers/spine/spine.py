@@ -1,7 +1,7 @@
 """What the daemon hands to every job."""
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any, TypeVar
@@ -39,6 +39,8 @@ class Spine:
         self.event_source = f"/gridwarden/{quote(installation, safe='')}"
         self.cause_ids = CauseIds()
         self.subscriptions: dict[Topic[Any], list[Subscription[Any]]] = {}
+        self.outcomes: Counter[tuple[str, str]] = Counter()
+        """How many events were committed, by routing key and status."""
         self.wakeups: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
 
     def wake(self, worker: str) -> None:

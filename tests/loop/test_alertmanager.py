@@ -1,5 +1,5 @@
+import asyncio
 import json
-import subprocess
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -46,12 +46,13 @@ async def alertmanager(daemon, tmp_path):
         with suppress(ClientError):
             return endpoint.call("GET", "/-/ready").status == 200
 
-    with subprocess.Popen(["prometheus-alertmanager", *options]) as process:
-        try:
-            await eventually(is_ready)
-            yield lambda alerts: endpoint.call("POST", "/api/v2/alerts", alerts).value()
-        finally:
-            process.kill()
+    process = await asyncio.create_subprocess_exec("prometheus-alertmanager", *options)
+    try:
+        await eventually(is_ready)
+        yield lambda alerts: endpoint.call("POST", "/api/v2/alerts", alerts).value()
+    finally:
+        process.kill()
+        await process.wait()
 
 
 def alarms(daemon):

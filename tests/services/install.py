@@ -26,6 +26,7 @@ def tool_environment(name, *requirements):
         if not (folder / "installed").exists():
             uv = [find_uv_bin(), "--quiet", "--no-config"]
             subprocess.run([*uv, "venv", "--clear", "-p", sys.executable, folder], check=True)
-            subprocess.run([*uv, "pip", "install", "-p", folder, *requirements], check=True)
+            install = [*uv, "pip", "install", "--compile-bytecode", "-p", folder]
+            subprocess.run([*install, *requirements], check=True)
             (folder / "installed").touch()
     return folder / "bin"

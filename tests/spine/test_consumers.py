@@ -73,7 +73,9 @@ async def test_a_bad_item_is_set_aside_alone_and_the_sender_is_told(daemon, brok
     await broker.event("message.rejected", id=item["id"], reason=item["reason"])
 
 
-async def test_properties_that_break_the_decoder_do_not_stop_a_valid_body(daemon, broker, monkeypatch):
+async def test_properties_that_break_the_decoder_do_not_stop_a_valid_body(
+    daemon, broker, monkeypatch
+):
     unreadable_table = b"\x01kT" + struct.pack(">Q", 2**62)
     with monkeypatch.context() as patch:
         encoders = pamqp.encode.METHODS

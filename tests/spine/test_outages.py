@@ -67,9 +67,17 @@ async def test_a_daemon_waits_for_a_database_that_is_not_there_yet(start_daemon,
     assert "hunter2" not in daemon.log_path.read_text()
 
 
-async def test_a_standby_keeps_the_order_of_graph_events_behind_a_frozen_owner(start_daemon, broker):
+async def test_a_standby_keeps_the_order_of_graph_events_behind_a_frozen_owner(
+    start_daemon, broker
+):
     def alarm(severity):
-        vertex = {"id": "a", "category": "ALARM", "type": "zabbix", "name": "n", "severity": severity}
+        vertex = {
+            "id": "a",
+            "category": "ALARM",
+            "type": "zabbix",
+            "name": "n",
+            "severity": severity,
+        }
         return {"op": "upsert", "vertex": vertex}
 
     small_window = {"broker": {"url": broker.url, "prefetch": 2}}
@@ -81,7 +89,9 @@ async def test_a_standby_keeps_the_order_of_graph_events_behind_a_frozen_owner(s
     await broker.ask("graph-event", alarm("DISASTER"), message_id="DISASTER")
 
     owner.process.send_signal(signal.SIGCONT)
-    await eventually(lambda: owner.request("GET", "/readyz").json()["roles"]["scenarios"] == "standby")
+    await eventually(
+        lambda: owner.request("GET", "/readyz").json()["roles"]["scenarios"] == "standby"
+    )
     assert [row["severity"] for row in standby.items("alarms")] == ["DISASTER"]
     log = standby.log_path.read_text()
     places = [log.index(f'"{name}"') for name in ("WARNING", "AVERAGE", "HIGH", "DISASTER")]

@@ -14,7 +14,7 @@ TIMELINES = {
     "passing.yaml": PASSING.encode(),
     "windows.yaml": PASSING.replace("7d", "1h").replace("\n", "\r\n").encode("utf-16"),
     "empty.json": b'{\n\t"steps": [{"expect": {"elements": [], "rejected": []}}]}',
-    "rejected.yaml": b"steps: [{graph-event: {op: x}}, {expect: {rejected: [{queue: graph-event}]}}]",
+    "rejected.yaml": b"steps: [{graph-event: {}}, {expect: {rejected: [{queue: graph-event}]}}]",
     "wrong.yaml": (HEAD + "  - expect:\n      elements: [{name: on, status: Active}]\n").encode(),
     "wrong-alarms.yaml": b"steps: [{expect: {alarms: [{name: a, target: b, severity: c}]}}]",
     "unknown-key.yaml": b"steps: [{expect: {element: []}}]",

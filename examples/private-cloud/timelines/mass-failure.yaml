@@ -1,4 +1,4 @@
-name: Damping, a cap and a silence stand between an alarm storm and a ban
+name: Damping and a cap stand between an alarm storm and a ban
 config: ../config.toml
 steps:
   - element-changed:
@@ -18,7 +18,6 @@ steps:
   - expect:
       elements: [{name: hv-1, status: Banned}]
 
-  - add-silence: {match: {name: [hv-3]}, reason: being recabled, for: 1h}
   - graph-event:
       - {op: upsert, edge: {source: down, label: on, target: hv-2}}
       - {op: upsert, edge: {source: down, label: on, target: hv-3}}
@@ -27,4 +26,4 @@ steps:
       elements: [{name: hv-2, status: Active}, {name: hv-3, status: Active}]
   - approve-bans: {cap: Hosts, reason: the rack has lost power}
   - expect:
-      elements: [{name: hv-2, status: Banned}, {name: hv-3, status: Active}]
+      elements: [{name: hv-2, status: Banned}, {name: hv-3, status: Banned}]

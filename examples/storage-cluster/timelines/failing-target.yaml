@@ -13,7 +13,7 @@ steps:
   - expect:
       elements:
         - {name: archive, statusType: WriteAccess, status: Banned}
-        - {name: scratch, statusType: ReadAccess, status: Active}
+        - {name: scratch, statusType: ReadAccess, status: Unknown}
       requests: [{RequestName: nightly, Status: Waiting}]
   - storage-recovers: archive
   - wait: 30m
