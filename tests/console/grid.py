@@ -18,7 +18,6 @@ SITES = {
         "Olive gr,Pine se,Rowan ie,Spruce no,Walnut us,Willow jp,Yew pt".split(","),
     )
 }
-HOSTILE = '<img src=x onerror="document.title=1"> & "#?%/[*]'
 PILEUPS = {
     "/MinBias/Winter26/GEN-SIM": {"BIRCH-DISK": 1, "WALNUT-DISK": 1, "PINE-DISK": 0.24},
     "/Neutrino/Autumn25/PREMIX": {"JUNIPER-DISK": 1, "WALNUT-DISK": 1},
@@ -37,9 +36,9 @@ def settings(folder):
                 "Space": {"type": "FreeDiskSpace", "match": {"statusType": ["WriteAccess"]}},
                 "Downtime": {},
             },
+            "lifetimes": dict.fromkeys(("Active", "Degraded", "Banned"), "1d"),
             "caps": {"Storage": {"max_banned": 3, **storages}},
         },
-        "requests": {"upload_roots": [str(folder)]},
         "storage": {name: {"url": (folder / name).as_uri()} for name in used},
         "scenarios": {"templates": [str(Path(__file__).with_name("switch-down.yaml"))]},
     }

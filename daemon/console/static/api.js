@@ -50,6 +50,9 @@ export const get = (path, query) => call("GET", path, query);
 export const post = (path, body) => call("POST", path, {}, body);
 export const remove = (path, query) => call("DELETE", path, query);
 
+/** Its answer is wanted whether the daemon is ready or not. */
+export const readiness = () => fetch("readyz").then((response) => response.json()).catch(() => ({}));
+
 /** Like `get`, but gives null for what does not exist. */
 export const find = (path, query) =>
   get(path, query).catch((error) => (error.status === 404 ? null : Promise.reject(error)));

@@ -41,6 +41,7 @@ export function patch(parent, children) {
 }
 
 function patchElement(old, fresh) {
+  const hasNewValue = old instanceof HTMLInputElement && old.defaultValue !== fresh.defaultValue;
   for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
     const value = fresh.getAttribute(name);
     if (name === "open" || value === old.getAttribute(name)) continue;
@@ -49,7 +50,7 @@ function patchElement(old, fresh) {
     else old.setAttribute(name, value);
   }
   for (const name of HANDLERS) old[name] = fresh[name];
-  if (old instanceof HTMLInputElement && old !== document.activeElement) old.value = fresh.value;
+  if (hasNewValue && old !== document.activeElement) old.value = fresh.value;
   patch(old, [...fresh.childNodes]);
 }
 

@@ -14,6 +14,9 @@ export const sum = (values) => values.reduce((total, value) => total + (value ??
 /** Never rounds up to 100%, which would pass for complete. */
 export const percent = (share) => `${Math.floor(share * 100 + 1e-9)}%`;
 
+/** The reasons of several policies are joined as DIRAC joins them. */
+export const reasons = (text) => text.replaceAll(" ### ", " · ");
+
 export function bytes(size) {
   const step = Math.floor(Math.log10(Math.max(size, 1)) / 3);
   return `${Number((size / 1000 ** step).toPrecision(3))} ${SIZES[step]}`;

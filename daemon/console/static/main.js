@@ -1,7 +1,7 @@
 // Shows the view that the address names, and keeps it up to date.
 
 import { addressOf, currentAddress } from "./address.js";
-import { ApiError, get, session } from "./api.js";
+import { ApiError, get, readiness, session } from "./api.js";
 import { resume } from "./commands.js";
 import { h, patch } from "./dom.js";
 import { exactly, fromNow } from "./format.js";
@@ -30,9 +30,12 @@ const notice = (tone, text, action) => h(`p.notice.${tone}`, {}, icon(tone), h("
 async function load(section, { view, query }) {
   session.caller = await get("whoami");
   if (!section) throw new ApiError(404, "there is no such page");
-  const [content, pause] = await Promise.all([section.views[view](query), get("pause")]);
-  const paused = pause.paused && `${pause.by} paused all outside effects ${fromNow(pause.since)}: ${pause.reason}`;
-  return { content, notices: [paused && notice("held", paused, resume())], live: true };
+  const [content, pause, { broker }] = await Promise.all([section.views[view](query), get("pause"), readiness()]);
+  const notices = [
+    pause.paused && notice("held", `${pause.by} paused all outside effects ${fromNow(pause.since)}: ${pause.reason}`, resume()),
+    broker === false && notice("warn", "The broker is away. What waits in its queues is not shown here yet."),
+  ];
+  return { content, notices, live: true };
 }
 
 function afterFailure(error) {

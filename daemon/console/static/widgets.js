@@ -59,12 +59,12 @@ export function choices(key, options, fallback = null) {
 }
 
 let typing;
-addEventListener("hashchange", () => clearTimeout(typing));
 
 export function filterBox(key, label) {
-  const oninput = ({ target: { value } }) => {
+  const apply = (box) => box.isConnected && location.replace(amended({ [key]: box.value || null }));
+  const oninput = ({ target }) => {
     clearTimeout(typing);
-    typing = setTimeout(() => location.replace(amended({ [key]: value || null })), TYPING_PAUSE_MS);
+    typing = setTimeout(apply, TYPING_PAUSE_MS, target);
   };
   const value = currentAddress().query[key] ?? "";
   return h("input", { type: "search", placeholder: label, "aria-label": label, value, oninput });

@@ -3,7 +3,7 @@
 export const CARD_WIDTH = 230;
 export const CARD_HEAD = 48;
 export const LINE_HEIGHT = 22;
-const COLUMN_GAP = 96;
+const COLUMN_GAP = 150;
 const ROW_GAP = 12;
 const MOST_BRANCHES = 10;
 

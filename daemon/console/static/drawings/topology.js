@@ -61,7 +61,7 @@ function curve(from, fromY, to, toY) {
   const [y1, y2] = [from.y + fromY, to.y + toY];
   const x1 = from.x + (from.x <= to.x ? CARD_WIDTH : 0);
   const x2 = to.x + (from.x < to.x ? 0 : CARD_WIDTH);
-  const bend = x1 === x2 ? x1 + LOOP : (x1 + x2) / 2;
+  const bend = x1 === x2 ? x1 + LOOP : Math.min(x1, x2) + LOOP;
   return `M${x1} ${y1}C${bend} ${y1} ${bend} ${y2} ${x2} ${y2}`;
 }
 

@@ -4,7 +4,7 @@ import { get } from "../api.js";
 import { allow, approve, ban, release, silence } from "../commands.js";
 import { h } from "../dom.js";
 import { timeline } from "../drawings/timeline.js";
-import { ago, stamp } from "../format.js";
+import { ago, reasons, stamp } from "../format.js";
 import { UNUSABLE, badge } from "../status.js";
 import { choices, facts, heading, link, muted, panel, table, tag, whyButton } from "../widgets.js";
 import { isHeld, rowName } from "./elements.js";
@@ -44,7 +44,7 @@ const rowPanel = (row) =>
       "Checked": ago(row.lastCheckTime),
       "Decided by": isHeld(row) ? [row.tokenOwner, row.tokenExpiration && [", ends ", ago(row.tokenExpiration)]] : "the policies",
       "Ban withheld by": row.withheldBy,
-      "Reason": row.reason,
+      "Reason": reasons(row.reason),
     }),
     table({
       Policy: ({ policy, shadow }) => [policy, " ", shadow && tag("shadow")],
@@ -73,5 +73,5 @@ const changesPanel = (name, changes) =>
     "Status type": rowName,
     "From": ({ previousStatus }) => muted(previousStatus ?? "new"),
     "To": ({ status }) => badge(status),
-    "Reason": (change) => [isHeld(change) && tag(change.tokenOwner), change.reason],
+    "Reason": (change) => [isHeld(change) && tag(change.tokenOwner), reasons(change.reason)],
   }, changes, "No change is on record."));

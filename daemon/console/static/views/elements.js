@@ -1,6 +1,6 @@
 import { get } from "../api.js";
 import { approveAll, endSilence } from "../commands.js";
-import { ago } from "../format.js";
+import { ago, reasons } from "../format.js";
 import { UNUSABLE, badge } from "../status.js";
 import {
   PAGE_SIZE, choices, elementLink, filterBox, filterChip, heading, link, muted, pager, panel, table, tag, toolbar,
@@ -35,7 +35,7 @@ export async function elements({ show, search, site, status, cursor }) {
         "Since": (row) => ago(row.dateEffective),
         "Type": (row) => muted(row.elementType),
         "Site": (row) => muted(row.site),
-        "Reason": (row) => [row.withheldBy && tag("ban withheld"), isHeld(row) && tag(row.tokenOwner), row.reason],
+        "Reason": (row) => [row.withheldBy && tag("ban withheld"), isHeld(row) && tag(row.tokenOwner), reasons(row.reason)],
       }, page.items),
       pager(page)),
   ];

@@ -4,12 +4,12 @@ import { addressOf, amended } from "../address.js";
 import { get } from "../api.js";
 import { approve, approveAll, pause } from "../commands.js";
 import { h } from "../dom.js";
-import { ago, counted, number, percent, sum } from "../format.js";
+import { ago, counted, number, percent, reasons, sum } from "../format.js";
 import { STATUSES, UNUSABLE, badge, icon, toneOf } from "../status.js";
 import { elementLink, empty, heading, link, meter, muted, panel, tag } from "../widgets.js";
 import { progressOf, toneOfPileup } from "./placement.js";
 
-const SITES_SHOWN = 14;
+const SITES_SHOWN = 12;
 const MOST_SITES = 1000;
 const PILEUPS_SHOWN = 4;
 
@@ -61,6 +61,7 @@ const tile = (label, value, note, tone, address) =>
 function tiles({ outOfUse, elements, alarms, withheld, requests }, pileups) {
   const when = (count, tone) => (count ? tone : "good");
   const grave = sum([alarms.counts.CRITICAL, alarms.counts.SEVERE]);
+  const unwell = requests.failing + requests.failed;
   const copies = pileups.flatMap(({ sites }) => sites).filter(({ role }) => role !== "leaving");
   const complete = copies.filter(({ state }) => state === "Complete").length;
   const placing = ["warn", "busy", "good"].find((tone) => pileups.some((p) => toneOfPileup(p) === tone));
@@ -73,8 +74,8 @@ function tiles({ outOfUse, elements, alarms, withheld, requests }, pileups) {
       when(withheld.total, "warn"), addressOf("elements", { show: "withheld" })),
     tile("Held requests", number(requests.held), `of ${number(requests.open)} open`,
       when(requests.held, "held"), addressOf("requests", { view: "held" })),
-    tile("Failing requests", number(requests.failing), `${number(requests.failed)} failed for good`,
-      when(requests.failing + requests.failed, "warn"), addressOf("requests", { view: "failing" })),
+    tile("Failing requests", number(unwell), `${number(requests.failing)} trying again, ${number(requests.failed)} given up`,
+      when(unwell, "warn"), addressOf("requests", { view: requests.failing ? "failing" : "failed" })),
     tile("Placement", copies.length ? percent(sum(copies.map(({ progress }) => progress)) / copies.length) : "–",
       `${number(complete)} of ${number(copies.length)} copies complete`, placing ?? "plain", addressOf("placement")),
   ];
@@ -116,7 +117,7 @@ const unusablePanel = ({ unusable }) =>
     entries(unusable.map(({ name, status, statusTypes, reason, since }) =>
       entry(icon(toneOf(status)),
         [elementLink(name), muted(status, statusTypes.length === 1 && statusTypes[0] !== "all" && ` for ${statusTypes}`)],
-        reason, ago(since))), "Nothing is out of use."));
+        reasons(reason), ago(since))), "Nothing is out of use."));
 
 const requestsPanel = ({ holds }) =>
   panel("Held requests", link("requests", { view: "held" }, "All"),

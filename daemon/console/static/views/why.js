@@ -9,6 +9,7 @@ import { empty, heading, link, muted, panel, tag } from "../widgets.js";
 const PAGES = {
   element: (name) => link("element", { name }, "status"),
   request: (search) => link("requests", { search }, "requests"),
+  alarm: (id) => link("alarm", { id }, "topology"),
   state: (id) => link("resource", { id }, "topology"),
   dataset: (name) => link("placement", { name }, "placement"),
 };
