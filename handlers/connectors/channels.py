@@ -4,6 +4,7 @@ import asyncio
 import logging
 import smtplib
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from email.message import EmailMessage
 from email.utils import format_datetime, make_msgid
@@ -19,6 +20,8 @@ from gridwarden.schema.config.actions import MailSettings, WebhookArgs
 
 log = structlog.get_logger()
 
+# A silent mail server must not use up the threads that the rest of the daemon shares.
+_THREADS = ThreadPoolExecutor(16, "notify")
 _PORTS = {"none": 25, "starttls": 587, "tls": 465}
 
 
@@ -33,7 +36,7 @@ async def send_mail(
     message["Message-ID"] = make_msgid(domain=mail.sender.partition("@")[2])
     message["Auto-Submitted"] = "auto-generated"
     message.set_content(text, cte="quoted-printable")
-    await asyncio.to_thread(_hand_over, mail, message, timeout)
+    await asyncio.wrap_future(_THREADS.submit(_hand_over, mail, message, timeout))
 
 
 def _hand_over(mail: MailSettings, message: EmailMessage, timeout: float) -> None:
@@ -98,4 +101,4 @@ async def notify_through_apprise(url: str, text: str) -> None:
         if not apprise.Apprise(url).notify(text, body_format=apprise.NotifyFormat.TEXT):
             raise TemporaryError(f"the {url.partition(':')[0]} service did not take the message")
 
-    await asyncio.to_thread(notify)
+    await asyncio.wrap_future(_THREADS.submit(notify))

@@ -38,11 +38,13 @@ def storage_message(config: Config, name: str) -> ElementChanged:
     return ElementChanged.model_validate(wire | {"site": config.storage[name].site})
 
 
-async def adopt(desk: Desk, config: Config, cause: CauseId | None) -> None:
-    """`cause` is that of a reload, or None at a start."""
+async def adopt(desk: Desk, config: Config, before: Config, cause: CauseId | None) -> None:
+    """`before` is what this process ran until now. `cause` is None at a start."""
     started = lazily(desk.transaction, CauseKind.CONFIGURATION, "the configuration was loaded")
     trigger = known(cause) if cause else started
-    if await desk.connection.fetchval(sql.note_rules, _digest(config)):
+    differs_from_stored = await desk.connection.fetchval(sql.note_rules, _digest(config))
+    # If another daemon noted these rules first, this one may have swept with its old ones.
+    if differs_from_stored or _digest(config) != _digest(before):
         desk.transaction.schedule(SWEEP, Sweep(), trigger(), key="")
     await desk.open(await store.configured_names(desk.connection) | config.storage.keys())
     for name, rows in desk.elements.items():

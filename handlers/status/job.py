@@ -110,6 +110,7 @@ class StatusJob(Job):
                 self,
                 DELIVERY,
                 courier.perform,
+                concurrency=16,
                 timeout=timedelta(minutes=10),
                 retry=_DELIVERY_RETRY,
                 give_up=courier.give_up,
@@ -127,14 +128,14 @@ class StatusJob(Job):
         await self._office.transact(partial(self._adopt, None))
 
     async def reconfigure(self, config: Config, cause: CauseId) -> None:
-        self.config = config
         self._office.adopt(config)
         self._storages.reconfigure(config)
         await self._pool.restart(config.status.python_path)
         await self._office.transact(partial(self._adopt, cause))
+        self.config = config
 
     async def _adopt(self, cause: CauseId | None, desk: Desk) -> None:
-        await adoption.adopt(desk, self.config, cause)
+        await adoption.adopt(desk, self._office.config, self.config, cause)
         self.feeder.start_polling(desk.transaction)
 
     async def close(self) -> None:

@@ -1,8 +1,7 @@
 """Reads and writes status rows, a set at a time."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import fields
+from collections.abc import Collection
 from operator import attrgetter
 
 import orjson
@@ -23,7 +22,6 @@ IN_SCOPE = sql.in_scope
 _INSERT = f"{sql.insert} {sql.or_skip}"
 _UPDATE = f"{sql.insert} {sql.or_update}"
 _STATUSES = {status.value: status for status in Status}
-_plain_columns = attrgetter(*[field.name for field in fields(Row)][:-3])
 key_of = attrgetter("name", "element", "status_type", "vo")
 
 
@@ -50,19 +48,13 @@ async def load(connection: Connection, names: Collection[str], *, lock: bool) ->
 async def save(connection: Connection, rows: Collection[Row]) -> None:
     new = sorted((row for row in rows if not row.stored), key=key_of)
     if known := [row for row in rows if row.stored]:
-        await connection.execute(_UPDATE, *_columns(known))
-    if new and await connection.execute(_INSERT, *_columns(new)) != f"INSERT 0 {len(new)}":
-        raise ContentionError("another process registered the same element")
+        await connection.execute(_UPDATE, orjson.dumps(known).decode())
+    if new:
+        outcome = await connection.execute(_INSERT, orjson.dumps(new).decode())
+        if outcome != f"INSERT 0 {len(new)}":
+            raise ContentionError("another process registered the same element")
     for row in new:
         row.stored = True
-
-
-def _columns(rows: Sequence[Row]) -> list[Sequence[object]]:
-    return [
-        *zip(*map(_plain_columns, rows), strict=True),
-        [orjson.dumps(row.measurements).decode() for row in rows],
-        [orjson.dumps(row.memory).decode() for row in rows],
-    ]
 
 
 async def delete(connection: Connection, rows: Collection[Row]) -> None:

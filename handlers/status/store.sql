@@ -9,12 +9,8 @@ SELECT found.* FROM unnest($1::text[]) AS wanted (name), LATERAL (
 SELECT * FROM elements WHERE name = ANY ($1::text[]) ORDER BY name, element, status_type, vo
 
 -- name: insert
-INSERT INTO elements SELECT * FROM unnest(
-    $1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[], $8::text[],
-    $9::timestamptz[], $10::timestamptz[], $11::text[], $12::timestamptz[], $13::boolean[],
-    $14::text[], $15::text[], $16::boolean[], $17::boolean[], $18::timestamptz[],
-    $19::timestamptz[], $20::bigint[], $21::json[], $22::json[]
-)
+-- One JSON text costs far less to encode than an array for each column.
+INSERT INTO elements SELECT * FROM json_populate_recordset(NULL::elements, $1)
 ON CONFLICT (name, element, status_type, vo)
 
 -- name: or_skip

@@ -9,12 +9,14 @@ from pydantic import ValidationError
 
 from gridwarden.handlers.status.checks import find_faults
 from gridwarden.handlers.status.core.decision import decide
+from gridwarden.handlers.status.core.index import Index
 from gridwarden.handlers.status.core.matching import any_of, posix_pattern
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.core.verdicts import Facts, Witness
 from gridwarden.schema.config.status import StatusSettings
 from gridwarden.schema.faults import describe
+from gridwarden.schema.matching import Match
 from gridwarden.schema.statuses import Status
 
 NOW = datetime(2026, 1, 5, tzinfo=UTC)
@@ -121,3 +123,22 @@ def test_a_pattern_that_can_never_match_draws_a_warning():
     )
     [fault] = find_faults(settings)
     assert fault.warning and "did you mean 'Probing'" in fault.cause
+
+
+@given(st.data())
+def test_the_index_finds_what_trying_every_entry_would(data):
+    words = st.sampled_from(["a", "ab", "b"])
+    keys = ["name", "site", "reason", "elementType", "statusType", "vO", "tokenOwner"]
+    patterns = st.lists(st.sampled_from(["a", "b", "a*", "?b", "*"]), max_size=2)
+    blocks = data.draw(st.lists(st.dictionaries(st.sampled_from(keys), patterns, max_size=2)))
+    index = Index((number, Match(**block)) for number, block in enumerate(blocks))
+    for values in data.draw(st.lists(st.tuples(*[words] * len(keys)), min_size=3, max_size=6)):
+        row = new_row()
+        row.name, row.site, row.reason, row.element_type, *rest = values
+        row.status_type, row.vo, row.token_owner = rest
+        wire = row.wire()
+        assert list(index.matching(row)) == [
+            number
+            for number, block in enumerate(blocks)
+            if all(any(fnmatchcase(wire[key], p) for p in block[key]) for key in block)
+        ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridwarden.handlers.status.core.policies import Policy
 from gridwarden.handlers.status.core.rows import Row
-from gridwarden.handlers.status.core.rulebook import Rulebook
+from gridwarden.handlers.status.core.rulebook import Action, Rulebook
 from gridwarden.handlers.status.core.verdicts import Facts, Verdict, earliest
 from gridwarden.schema.faults import describe
 from gridwarden.schema.measurements import PROBE
@@ -68,12 +68,16 @@ def select_actions(rulebook: Rulebook, row: Row, decision: Decision) -> list[str
         action.name
         for action in rulebook.action_index.matching(row)
         if action.outcome.hold_for(decision)
-        and all(
-            action.results[policy.name](verdict.status)
-            for policy, verdict in decision.verdicts
-            if policy.name in action.results and not policy.settings.shadow
-        )
+        and (not action.results or _accepts(action, decision.verdicts))
     ]
+
+
+def _accepts(action: Action, verdicts: Verdicts) -> bool:
+    return all(
+        action.results[policy.name](verdict.status)
+        for policy, verdict in verdicts
+        if policy.name in action.results and not policy.settings.shadow
+    )
 
 
 def _combine(policies: Iterable[Policy], row: Row, facts: Facts) -> Decision:

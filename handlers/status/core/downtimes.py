@@ -9,11 +9,14 @@ from gridwarden.schema.config.policies import DowntimeArgs
 from gridwarden.schema.measurements import Severity
 from gridwarden.schema.statuses import Status
 
+_NONE_KNOWN = Verdict(Status.ACTIVE, "No downtime", missing=True)
+
 
 def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
     def judge(row: Row, facts: Facts) -> Verdict:
         now, by_hand = facts.now, facts.measurements.get(BY_HAND)
-        lists = downtime_lists(facts.measurements)
+        if not (lists := downtime_lists(facts.measurements)):
+            return _NONE_KNOWN
         verdict = Verdict(Status.ACTIVE, "No downtime", missing=all(x is by_hand for x in lists))
         current: list[tuple[Status, dict[str, Any], Measurement]] = []
         for lot in lists:

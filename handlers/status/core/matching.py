@@ -1,7 +1,7 @@
 """Shell patterns, compiled once."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from fnmatch import translate
 from typing import Self
@@ -33,11 +33,6 @@ class Conditions:
             if not test(getattr(subject, key) or ""):
                 return False
         return True
-
-    def split(self, keys: Iterable[str]) -> tuple["Conditions", "Conditions"]:
-        """The tests on `keys`, and the others."""
-        chosen = tuple(test for test in self.tests if test[0] in keys)
-        return Conditions(chosen), Conditions(tuple(t for t in self.tests if t not in chosen))
 
 
 def posix_pattern(patterns: Collection[str]) -> str:

@@ -40,7 +40,8 @@ class Memory(TypedDict, total=False):
     """When the token's owner is to be warned."""
 
 
-@dataclass(slots=True, eq=False)
+# Without slots, because orjson then writes it several times faster.
+@dataclass(eq=False)
 class Row:
     """The fields up to `memory` are the columns of `elements`, in order."""
 

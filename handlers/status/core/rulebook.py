@@ -1,9 +1,10 @@
 """The `[status]` section, compiled for quick decisions."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any
 
+from gridwarden.handlers.status.core.index import Index
 from gridwarden.handlers.status.core.matching import Conditions, Test, any_of
 from gridwarden.handlers.status.core.measured import is_number
 from gridwarden.handlers.status.core.policies import GRAPH, Policy, build_policy
@@ -12,7 +13,6 @@ from gridwarden.schema.config.actions import LOG_ACTIONS
 from gridwarden.schema.config.status import StatusSettings
 from gridwarden.schema.elements import ALL
 from gridwarden.schema.faults import InputError, suggestion
-from gridwarden.schema.matching import Scope
 from gridwarden.schema.measurements import (
     PROPAGATION,
     TRANSFER_OUTCOMES,
@@ -21,37 +21,7 @@ from gridwarden.schema.measurements import (
     read_measurement,
 )
 
-Entry = TypeVar("Entry")
-
-_FEW_VALUES = ("element", "element_type", "status_type", "vo", "status", "token_owner")
-_MOST_SHORTLISTS = 4096
 _BY_UNIT = ("FreeDiskSpaceMB", "FreeDiskSpaceGB", "FreeDiskSpaceTB")
-
-
-class Index(Generic[Entry]):
-    """Finds the entries that match a row. Tests on keys with few values are made only once."""
-
-    def __init__(self, entries: Iterable[tuple[Entry, Scope]]) -> None:
-        self._entries = [(e, *Conditions.of(match).split(_FEW_VALUES)) for e, match in entries]
-        self._shortlists: dict[tuple[str, ...], list[tuple[Entry, Conditions | None]]] = {}
-
-    def __bool__(self) -> bool:
-        return bool(self._entries)
-
-    def matching(self, row: Row) -> list[Entry]:
-        if not self._entries:
-            return []
-        key = (row.element, row.element_type, row.status_type, row.vo, row.status, row.token_owner)
-        shortlist = self._shortlists.get(key)
-        if shortlist is None:
-            if len(self._shortlists) >= _MOST_SHORTLISTS:
-                self._shortlists.clear()
-            shortlist = self._shortlists[key] = [
-                (entry, rest if rest.tests else None)
-                for entry, common, rest in self._entries
-                if common.hold_for(row)
-            ]
-        return [entry for entry, rest in shortlist if rest is None or rest.hold_for(row)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,12 +81,12 @@ class Rulebook:
     def _of_kind(self, kind: str) -> list[Policy]:
         return [policy for policy in self.policies if policy.kind == kind]
 
-    def policies_for(self, row: Row) -> list[Policy]:
+    def policies_for(self, row: Row) -> Sequence[Policy]:
         matching = self._policy_index.matching(row)
         if len(self._by_unit) > 1:
             # As in DIRAC: of the entries named after these types, the smallest unit wins.
-            for loser in [policy for policy in self._by_unit if policy in matching][1:]:
-                matching.remove(loser)
+            losers = [policy for policy in self._by_unit if policy in matching][1:]
+            return [policy for policy in matching if policy not in losers]
         return matching
 
     def status_types(self, element_type: str, named: str | None = None) -> Sequence[str]:
