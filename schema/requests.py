@@ -5,6 +5,7 @@ Only files, and operations without files, have a status of their own. The rest f
 
 from abc import abstractmethod
 from collections.abc import Iterator, MutableSequence
+from operator import not_
 from typing import Any, Self, TypeVar
 
 from pydantic import AliasChoices, Field, computed_field, model_validator
@@ -18,9 +19,9 @@ from gridwarden.schema.wire import (
     Lfn,
     Names,
     Stripped,
+    Text,
     WireModel,
     WireTime,
-    is_blank,
 )
 
 Part = TypeVar("Part")
@@ -58,10 +59,7 @@ class RequestStatus(Word):
         return self in (RequestStatus.DONE, RequestStatus.FAILED, RequestStatus.CANCELED)
 
 
-_PRECEDENCE = [
-    (status, OperationStatus(status))
-    for status in (FileStatus.SCHEDULED, FileStatus.WAITING, FileStatus.FAILED, FileStatus.DONE)
-]
+_PRECEDENCE = tuple(map(OperationStatus, ("Scheduled", "Waiting", "Failed", "Done")))
 
 
 class _Parts(MutableSequence[Part]):
@@ -113,19 +111,29 @@ class _Parts(MutableSequence[Part]):
 
 
 class File(WireModel):
-    file_id: Count | None = Field(default=None, alias="FileID", exclude_if=is_blank)
+    file_id: Count | None = Field(default=None, alias="FileID", exclude_if=not_)
     """Given when it is stored; unique within the request."""
-    operation_id: Count | None = Field(default=None, alias="OperationID", exclude_if=is_blank)
+    operation_id: Count | None = Field(default=None, alias="OperationID", exclude_if=not_)
     status: FileStatus = Field(default=FileStatus.WAITING, alias="Status")
     lfn: Lfn | None = Field(default=None, alias="LFN")
-    pfn: str | None = Field(default=None, alias="PFN")
+    pfn: Text | None = Field(default=None, alias="PFN")
     checksum_type: ChecksumType | None = Field(default=None, alias="ChecksumType")
     checksum: Stripped | None = Field(default=None, alias="Checksum")
     guid: Guid | None = Field(default=None, alias="GUID")
     attempt: Count = Field(default=0, alias="Attempt")
     size: Count = Field(default=0, alias="Size")
     """In bytes; zero if it is not known."""
-    error: str | None = Field(default=None, alias="Error")
+    error: Text | None = Field(default=None, alias="Error")
+
+    @classmethod
+    def restore(cls, wire: dict[str, Any]) -> Self:
+        """Read what `model_dump` wrote, without the cost of validating it again."""
+        values = _FILE_DEFAULTS | {_FILE_FIELDS[key]: value for key, value in wire.items()}
+        values["status"] = _FILE_STATUSES[values["status"]]
+        values["checksum_type"] = _CHECKSUM_TYPES.get(values["checksum_type"])
+        file = cls.__new__(cls)
+        file.__setstate__({"__dict__": values, "__pydantic_fields_set__": set(values)})
+        return file
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
@@ -133,25 +141,31 @@ class File(WireModel):
             self.overwrite(error=None)
 
 
+_FILE_DEFAULTS = vars(File())
+_FILE_FIELDS = {field.alias or name: name for name, field in File.model_fields.items()}
+_FILE_STATUSES = {status.value: status for status in FileStatus}
+_CHECKSUM_TYPES = {kind.value: kind for kind in ChecksumType}
+
+
 class Operation(_Parts[File], WireModel):  # type: ignore[misc]  # It iterates over its files.
     __slots__ = ("_previous",)
 
-    operation_id: Count | None = Field(default=None, alias="OperationID", exclude_if=is_blank)
+    operation_id: Count | None = Field(default=None, alias="OperationID", exclude_if=not_)
     """Given when it is stored; unique within the request."""
-    request_id: Count | None = Field(default=None, alias="RequestID", exclude_if=is_blank)
+    request_id: Count | None = Field(default=None, alias="RequestID", exclude_if=not_)
     type: Name | None = Field(default=None, alias="Type")
     given_status: OperationStatus = Field(
         default=OperationStatus.QUEUED, alias="Status", validation_alias=_STATUS_KEYS, exclude=True
     )
     """Counts only in an operation without files."""
-    arguments: str | None = Field(default=None, alias="Arguments")
+    arguments: Text | None = Field(default=None, alias="Arguments")
     order: int = Field(default=0, alias="Order")
     source_se: Names = Field(default_factory=list, alias="SourceSE")
     target_se: Names = Field(default_factory=list, alias="TargetSE")
     catalog: CatalogNames = Field(default_factory=list, alias="Catalog")
-    attempt: Count = Field(default=0, alias="Attempt", exclude_if=is_blank)
+    attempt: Count = Field(default=0, alias="Attempt", exclude_if=not_)
     """Counted here when there are no files to count it on."""
-    error: str | None = Field(default=None, alias="Error")
+    error: Text | None = Field(default=None, alias="Error")
     creation_time: WireTime | None = Field(default=None, alias="CreationTime")
     submit_time: WireTime | None = Field(default=None, alias="SubmitTime")
     last_update: WireTime | None = Field(default=None, alias="LastUpdate")
@@ -178,28 +192,30 @@ class Operation(_Parts[File], WireModel):  # type: ignore[misc]  # It iterates o
         """Waiting, Scheduled, Done or Failed: the status, whatever comes before it."""
         present: set[str] = {file.status for file in self.files}
         present = present or {self.given_status}
-        found = (progress for status, progress in _PRECEDENCE if status in present)
-        return next(found, OperationStatus.WAITING)
+        for status in _PRECEDENCE:
+            if status in present:
+                return status
+        return OperationStatus.WAITING
 
     def _parts(self) -> list[File]:
         return self.files
 
 
 class Request(_Parts[Operation], WireModel):  # type: ignore[misc]  # Likewise.
-    request_id: Count | None = Field(default=None, alias="RequestID", exclude_if=is_blank)
+    request_id: Count | None = Field(default=None, alias="RequestID", exclude_if=not_)
     name: Name | None = Field(default=None, alias="RequestName")
     owner: Name | None = Field(default=None, alias="Owner")
-    owner_dn: Name | None = Field(default=None, alias="OwnerDN", exclude_if=is_blank)
+    owner_dn: Name | None = Field(default=None, alias="OwnerDN", exclude_if=not_)
     """Stands in for `Owner` in requests of DIRAC 8."""
     owner_group: Name | None = Field(default=None, alias="OwnerGroup")
-    dirac_setup: str | None = Field(default=None, alias="DIRACSetup", exclude=True, repr=False)
+    dirac_setup: Text | None = Field(default=None, alias="DIRACSetup", exclude=True, repr=False)
     """Older versions of DIRAC send it. It is ignored."""
     given_status: RequestStatus = Field(
         default=RequestStatus.WAITING, alias="Status", validation_alias=_STATUS_KEYS, exclude=True
     )
     """Counts only if it is Assigned or Canceled, which no operation can tell."""
-    error: str | None = Field(default=None, alias="Error")
-    source_component: str | None = Field(default=None, alias="SourceComponent")
+    error: Text | None = Field(default=None, alias="Error")
+    source_component: Text | None = Field(default=None, alias="SourceComponent")
     job_id: Count = Field(default=0, alias="JobID")
     creation_time: WireTime | None = Field(default=None, alias="CreationTime")
     submit_time: WireTime | None = Field(default=None, alias="SubmitTime")

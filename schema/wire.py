@@ -12,7 +12,6 @@ from pydantic import (
     ModelWrapValidatorHandler,
     PlainSerializer,
     PlainValidator,
-    StringConstraints,
     WithJsonSchema,
     model_validator,
 )
@@ -23,7 +22,8 @@ from gridwarden.schema.names import Name, Word, check_name
 from gridwarden.schema.times import parse_instant
 
 _CATALOG_CHARACTERS = 255
-_ODD_PATH = re.compile(r"/\.{0,2}(?:/|$)|[\0-\x1f\x7f]")
+_ODD_PATH = re.compile(r"/\.{0,2}(?:/|$)|[\0-\x1f\x7f\ud800-\udfff]")
+_UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
 _GUID = re.compile(r"[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
 
 
@@ -63,6 +63,12 @@ def _check_lfn(lfn: str) -> str:
     return check_name(lfn)
 
 
+def _check_text(text: str) -> str:
+    if _UNSTORABLE.search(text):
+        raise InputError("text cannot hold the NUL character or a lone surrogate")
+    return text
+
+
 def _check_guid(guid: str) -> str:
     if not _GUID.fullmatch(guid):
         raise InputError("must be hexadecimal digits in groups of 8-4-4-4-12")
@@ -91,13 +97,10 @@ def _spell_time(moment: datetime) -> str:
     return moment.isoformat(" ", "seconds")[:19]
 
 
-def is_blank(value: object) -> bool:
-    return not value
-
-
 Lfn = Annotated[str, AfterValidator(_check_lfn)]
 Guid = Annotated[str, AfterValidator(_check_guid)]
-Stripped = Annotated[str, StringConstraints(strip_whitespace=True)]
+Text = Annotated[str, AfterValidator(_check_text)]
+Stripped = Annotated[Text, AfterValidator(str.strip)]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 Names = Annotated[
     list[Name],

@@ -53,16 +53,16 @@ def _record(row: Record) -> FileRecord:
     return FileRecord(row["lfn"], row["size"], row["checksum_type"], row["checksum"], row["guid"])
 
 
+def _row(new: Registration) -> tuple[object, ...]:
+    file = new.file
+    return file.lfn, file.size, file.checksum_type, file.checksum, file.guid, new.storage, new.pfn
+
+
 async def _register(connection: Connection, wanted: Sequence[Registration]) -> Results:
     firsts = {each.file.lfn: each for each in reversed(wanted)}
     # Writing in one order everywhere avoids deadlocks.
-    rows = [
-        (lfn, file.size, file.checksum_type, file.checksum, file.guid, each.storage, each.pfn)
-        for lfn in sorted(firsts)
-        for each in [firsts[lfn]]
-        for file in [each.file]
-    ]
-    added = {row[0] for row in await connection.fetch(sql.add_files, *zip(*rows, strict=True))}
+    rows = [_row(firsts[lfn]) for lfn in sorted(firsts)]
+    added = {row[0] for row in await connection.fetch(sql.add_files, rows)}
     is_new = [each.file.lfn in added and firsts[each.file.lfn] is each for each in wanted]
     others = [each for each, new in zip(wanted, is_new, strict=True) if not new]
     results = iter(await _add_replicas(connection, others) if others else ())

@@ -4,9 +4,8 @@ SELECT * FROM catalog_files WHERE lfn = ANY ($1::text[])
 -- name: add_files
 -- Leaves out each file whose LFN or GUID is taken.
 INSERT INTO catalog_files (lfn, size, checksum_type, checksum, guid, replicas)
-SELECT lfn, size, checksum_type, checksum, guid, jsonb_build_object(storage, pfn)
-FROM unnest($1::text[], $2::bigint[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[])
-    AS new (lfn, size, checksum_type, checksum, guid, storage, pfn)
+SELECT new->>0, (new->>1)::bigint, new->>2, new->>3, new->>4, jsonb_build_object(new->>5, new->6)
+FROM jsonb_array_elements($1) AS new
 ON CONFLICT DO NOTHING
 RETURNING lfn
 

@@ -1,18 +1,31 @@
 """Between a request's file, a catalog's record and a storage's checksum."""
 
+import re
+
 from gridwarden.handlers.connectors.catalog import FileRecord
-from gridwarden.handlers.connectors.storage import Checksum
+from gridwarden.handlers.connectors.storage import ADLER32, Checksum
 from gridwarden.handlers.spine.errors import PermanentError
 from gridwarden.schema.requests import File
+
+_NORMAL_ADLER32 = re.compile("[0-9a-f]{8}")
 
 
 def record_of(file: File) -> FileRecord:
     """What a request says of a file."""
-    kind, lfn, guid = file.checksum_type, str(file.lfn), file.guid and file.guid.upper()
-    if not (kind and file.checksum):
-        return FileRecord(lfn, file.size or None, guid=guid)
-    checksum = Checksum.parse(kind, file.checksum)
-    return FileRecord(lfn, file.size or None, checksum.algorithm, checksum.value, guid)
+    kind, guid = file.checksum_type, file.guid and file.guid.upper()
+    checksum = normal_checksum(file)
+    return FileRecord(str(file.lfn), file.size or None, kind and str(kind), checksum, guid)
+
+
+def normal_checksum(file: File) -> str | None:
+    """Raises `InputError` if it is not one of its type."""
+    kind, checksum = file.checksum_type, file.checksum
+    if not (kind and checksum):
+        return None
+    # Nearly all are in this form already.
+    if kind == ADLER32 and _NORMAL_ADLER32.fullmatch(checksum):
+        return checksum
+    return Checksum.parse(kind, checksum).value
 
 
 def checksum_of(record: FileRecord) -> Checksum | None:

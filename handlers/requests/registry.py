@@ -5,7 +5,6 @@ from importlib.metadata import entry_points
 
 from pydantic import ValidationError
 
-from gridwarden.handlers.connectors.storage import Checksum
 from gridwarden.handlers.requests.core.needs import check_request
 from gridwarden.handlers.requests.handler import OperationHandler
 from gridwarden.handlers.requests.operations import (
@@ -15,6 +14,7 @@ from gridwarden.handlers.requests.operations import (
     removals,
     replicate,
 )
+from gridwarden.handlers.requests.records import normal_checksum
 from gridwarden.handlers.spine.job import SettingFault
 from gridwarden.handlers.spine.plugins import load_plugin
 from gridwarden.schema.config import Config
@@ -79,11 +79,10 @@ def check_handlers(config: Config) -> Iterator[SettingFault]:
 
 def _check_checksums(operation: Operation) -> None:
     for position, file in enumerate(operation.files):
-        if file.checksum and file.checksum_type:
-            try:
-                Checksum.parse(file.checksum_type, file.checksum)
-            except InputError as fault:
-                raise InputError(f"Files[{position}].Checksum: {fault}") from None
+        try:
+            normal_checksum(file)
+        except InputError as fault:
+            raise InputError(f"Files[{position}].Checksum: {fault}") from None
 
 
 def _sections(config: Config) -> Iterator[tuple[str, HandlerSection]]:

@@ -16,7 +16,7 @@ from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.faults import NotFoundError
-from gridwarden.schema.requests import Request, RequestStatus
+from gridwarden.schema.requests import File, Request, RequestStatus
 
 sql = Statements(__file__)
 
@@ -42,7 +42,10 @@ class Stored:
         wire = orjson.loads(row["document"])
         _apply_progress(wire, row["progress"])
         wire |= {"Status": row["status"], "Error": row["error"], "LastUpdate": row["updated_at"]}
+        files = [operation.pop("Files") for operation in wire["Operations"]]
         request = Request.model_validate(wire)
+        for operation, its_files in zip(request, files, strict=True):
+            operation.overwrite(files=[File.restore(file) for file in its_files])
         return cls(row["id"], request, row["origin"], row["resumed_by"], row["memory"], row["due"])
 
     def lane(self) -> Lane:

@@ -11,7 +11,7 @@ from gridwarden.handlers.requests.core.needs import Needs, check_request
 from gridwarden.handlers.requests.core.rota import Lane, Limits, Rota
 from gridwarden.schema import File, Operation, Request
 from gridwarden.schema.faults import InputError, describe
-from tests.requests.grid import operation, request
+from tests.requests.grid import described, operation, request
 
 
 def test_requests_and_operations_are_sequences_whose_statuses_follow():
@@ -103,3 +103,12 @@ def test_places_are_dealt_out_within_every_limit_and_none_is_wasted(free, waitin
     assert all(in_lane[lane] <= 3 and in_type[lane.type] <= 8 for lane in dealt)
     full = all(in_lane[lane] >= 3 or in_type[lane.type] >= 8 for lane in waiting)
     assert dealt.total() == free or (dealt.total() < free and full)
+
+
+@pytest.mark.parametrize("wire", [{}, described("/f") | {"Status": "Failed", "Error": "gone"}])
+def test_a_restored_file_equals_a_validated_one(wire):
+    file = File.model_validate(wire)
+    restored = File.restore(file.model_dump(mode="json", by_alias=True, exclude_none=True))
+    assert repr(restored) == repr(file)
+    restored.status = "Done"
+    assert restored.model_dump(by_alias=True)["Error"] is None
