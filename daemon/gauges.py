@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import aio_pika
 import structlog
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from gridwarden.daemon.broker.topology import DEAD_LETTERS
 from gridwarden.daemon.service import Daemon
@@ -16,6 +16,8 @@ from gridwarden.handlers.spine.pause import is_paused
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.schema.faults import describe
 from gridwarden.schema.queues import Queue
+from gridwarden.schema.requests import RequestStatus
+from gridwarden.schema.statuses import Status
 
 sql = Statements(__file__)
 log = structlog.get_logger()
@@ -24,6 +26,13 @@ log = structlog.get_logger()
 _PATIENCE_SECONDS = 4
 _BROKER_SECONDS = 20
 _VERSION = version("gridwarden")
+# These count from zero, so that `increase` sees the first of each.
+_EXPECTED_OUTCOMES = [
+    *(("element.status-changed", status.value) for status in Status),
+    *(("request.finished", status.value) for status in RequestStatus if status.is_final),
+    ("notification.failed", ""),
+    ("action.failed", ""),
+]
 
 Source = Callable[[], Awaitable[list[Metric]]]
 
@@ -36,6 +45,14 @@ def _gauges(name: str, meaning: str, label: str, values: Mapping[str, float]) ->
     family = GaugeMetricFamily(f"gridwarden_{name}", meaning, labels=[label])
     for key, value in values.items():
         family.add_metric([str(key)], value)
+    return family
+
+
+def _outcomes(counts: Mapping[tuple[str, str], int]) -> Metric:
+    meaning = "What the jobs have done, by the event that tells of it"
+    family = CounterMetricFamily("gridwarden_outcomes", meaning, labels=["event", "status"])
+    for outcome in dict.fromkeys((*_EXPECTED_OUTCOMES, *counts)):
+        family.add_metric(outcome, counts.get(outcome, 0))
     return family
 
 
@@ -64,6 +81,7 @@ class Gauges:
             _gauges("build_info", "The running version", "version", {_VERSION: 1}),
             _gauges("part_up", "Whether the part answered this scrape", "part", up),
             _gauge("stalled_loops", "Work loops that are stuck in one turn", len(stalled)),
+            _outcomes(self._daemon.spine.outcomes),
             *(metric for metrics in found.values() for metric in metrics or ()),
         ]
 

@@ -3,35 +3,22 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any
 
 from asyncpg import Record
 
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.statements import Statements
-from gridwarden.schema.pages import Page
 from gridwarden.schema.statuses import Status
 
 sql = Statements(__file__)
 
 Row = dict[str, Any]
-RequestView = Literal["all", "open", "held", "failing", "failed", "done", "canceled"]
 
 _SHORT_LIST = 5
 _SEVERITIES = ("CRITICAL", "SEVERE", "WARNING", "N/A", "OK")
 _TROUBLES = (Status.ERROR, Status.BANNED, Status.PROBING, Status.DEGRADED)
-_OPEN = "status IN ('Waiting', 'Assigned', 'Scheduled')"
-_HELD = "EXISTS (SELECT FROM request_holds WHERE request_id = id)"
-_REQUEST_VIEWS: dict[RequestView, str] = {
-    "all": "true",
-    "open": _OPEN,
-    "held": _HELD,
-    "failing": f"{_OPEN} AND error IS NOT NULL AND NOT {_HELD}",
-    "failed": "status = 'Failed'",
-    "done": "status = 'Done'",
-    "canceled": "status = 'Canceled'",
-}
 
 
 def _rows(records: Iterable[Record]) -> list[Row]:
@@ -40,7 +27,7 @@ def _rows(records: Iterable[Record]) -> list[Row]:
 
 async def overview(connection: Connection, rankings: Rankings, most_sites: int) -> Row:
     withheld = await connection.fetch(sql.withheld, _SHORT_LIST)
-    [requests] = await connection.fetch(sql.request_counts.format_map(_REQUEST_VIEWS))
+    [requests] = await connection.fetch(sql.request_counts)
     return {
         **await _sites(connection, most_sites),
         "unusable": _rows(await connection.fetch(sql.unusable, _SHORT_LIST)),
@@ -81,18 +68,6 @@ async def _alarms(connection: Connection, rankings: Rankings) -> Row:
     rows = await connection.fetch(sql.alarms, kinds, severities, ranks, _SHORT_LIST)
     items = [{**row, "operational": graded[row["type"], row["severity"]]} for row in rows]
     return {"items": items, "total": counts.total(), "counts": counts}
-
-
-async def requests(
-    connection: Connection, view: RequestView, search: str, storage: str, before: int, limit: int
-) -> Page[Row]:
-    """Newest first, and without their operations, which may be megabytes long."""
-    matching = sql.requests.format(view=_REQUEST_VIEWS[view])
-    page = f"{matching} AND id < $3 ORDER BY id DESC LIMIT $4"
-    rows = await connection.fetch(page, search, storage, before or 2**63 - 1, limit + 1)
-    total = await connection.fetchval(f"SELECT count(*) FROM ({matching}) AS r", search, storage)
-    following = str(rows[limit - 1]["id"]) if rows[limit:] else None
-    return Page(items=_rows(rows[:limit]), total=total, next=following)
 
 
 async def search(connection: Connection, text: str) -> list[Row]:

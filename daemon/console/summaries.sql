@@ -40,10 +40,12 @@ LEFT JOIN roots USING (id)
 WHERE cleared IS NULL ORDER BY effects DESC, rank, id DESC LIMIT $4
 
 -- name: request_counts
-SELECT (SELECT count(DISTINCT request_id) FROM request_holds) AS held,
-       (SELECT count(*) FROM requests WHERE {open}) AS open,
-       (SELECT count(*) FROM requests WHERE {failing}) AS failing,
-       (SELECT count(*) FROM requests WHERE {failed}) AS failed
+SELECT count(*) AS open,
+       count(*) FILTER (WHERE held.request_id IS NOT NULL) AS held,
+       count(*) FILTER (WHERE held.request_id IS NULL AND error IS NOT NULL) AS failing,
+       (SELECT count(*) FROM requests WHERE status = 'Failed') AS failed
+FROM requests LEFT JOIN (SELECT DISTINCT request_id FROM request_holds) AS held ON request_id = id
+WHERE status IN ('Waiting', 'Assigned', 'Scheduled')
 
 -- name: holds
 SELECT storage, count(DISTINCT request_id) AS requests FROM request_holds
@@ -52,22 +54,15 @@ GROUP BY storage ORDER BY requests DESC, storage LIMIT $1
 -- name: rejected
 SELECT count(*) FROM rejected
 
--- name: requests
-SELECT id, name, status, type, owner, error, updated_at AS updated,
-       EXISTS (SELECT FROM request_holds WHERE request_id = id) AS held
-FROM requests
-WHERE {view} AND ($1 = '' OR strpos(lower(name), lower($1 COLLATE "C")) > 0)
-  AND ($2 = '' OR id IN (SELECT request_id FROM request_holds WHERE storage = $2))
-
 -- name: search
 -- $2 is the text $1 as a pattern. An exact name comes first, however many others contain it.
 (SELECT 'element' AS kind, name, name AS key, min(element_type) AS note FROM elements
  WHERE name ILIKE $2 GROUP BY name ORDER BY name <> $1, name LIMIT $3)
 UNION ALL
-(SELECT 'request', name, id::text, status FROM requests
+(SELECT 'request', name, id::text AS key, status FROM requests
  WHERE name ILIKE $2 OR id::text = $1 ORDER BY name <> $1, id DESC LIMIT $3)
 UNION ALL
-(SELECT 'alarm', name, id::text, coalesce(target, '') FROM alarms
+(SELECT 'alarm', name, id::text AS key, coalesce(target, '') FROM alarms
  WHERE cleared IS NULL AND (name ILIKE $2 OR vertex ILIKE $2) ORDER BY id DESC LIMIT $3)
 UNION ALL
 (SELECT 'resource', id, id, properties ->> 'type' FROM vertices

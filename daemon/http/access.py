@@ -59,11 +59,3 @@ class Access:
             cause = f"this needs the {role} role, and {caller.name} has {caller.role}"
             raise HTTPException(403, cause)
         return caller
-
-
-def identify(request: Request, config: Config) -> Caller | None:
-    return Access.of(config).identify(request)
-
-
-def authorize(request: Request, config: Config, role: Role) -> Caller:
-    return Access.of(config).authorize(request, role)

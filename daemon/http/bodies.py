@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import suppress
 
-from fastapi import HTTPException, Request
+from fastapi import HTTPException
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -11,10 +11,6 @@ from gridwarden.schema.bodies import check_size
 from gridwarden.schema.faults import InputError
 
 _LINGER_SECONDS = 5
-
-
-async def read_body(request: Request) -> bytes:
-    return await request.body()
 
 
 class BodyLimit:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request
 
-from gridwarden.daemon.http.access import Caller, authorize
+from gridwarden.daemon.http.access import Access, Caller
 from gridwarden.daemon.service import Daemon
 from gridwarden.schema import limits
 from gridwarden.schema.config.http import Role
@@ -29,7 +29,7 @@ async def _started_daemon(request: Request) -> Daemon:
 
 def _caller_with(role: Role) -> Callable[[Request], Awaitable[Caller]]:
     async def caller(request: Request) -> Caller:
-        return authorize(request, (await _daemon(request)).config, role)
+        return Access.of((await _daemon(request)).config).authorize(request, role)
 
     return caller
 

@@ -70,7 +70,7 @@ def test_retry_and_cancel_a_request(page, daemon):
     [held] = daemon.items("requests", name="reprocessing")
     page.goto(f"/#/request?id={held['RequestID']}")
     succeed(page, daemon, "Retry")
-    succeed(page, daemon, "Cancel")
+    succeed(page, daemon, "Cancel request")
     expect(page.locator(".facts").first).to_contain_text("Canceled")
 
 

@@ -40,7 +40,8 @@ def test_an_element_shows_its_history_and_what_each_policy_says(page):
     page.goto("/#/element?name=ALDER-DISK")
     writing = page.locator(".band").last.get_by_role("link")
     expect(writing).to_contain_text(["Active", "Degraded", "Active", "Banned"])
-    expect(panel(page, "WriteAccess")).to_contain_text("SpaceActive120 TB of 900 TB free")
+    space = panel(page, "WriteAccess").get_by_role("row", name="Space").first.get_by_role("cell")
+    expect(space).to_have_text(["Space", "Active", "120 TB of 900 TB free"])
 
     writing.filter(has_text="Degraded").click()
     expect(page.locator("main")).to_contain_text("policy Space says Degraded")
@@ -48,14 +49,14 @@ def test_an_element_shows_its_history_and_what_each_policy_says(page):
 
 
 def test_a_request_shows_its_operations_and_pages_its_files(page):
-    page.goto("/#/requests?view=held")
+    page.goto("/#/requests?show=held")
     page.get_by_label("Filter by name").fill("REPROC")
     expect(page.locator("tbody tr")).to_have_count(1)
     page.get_by_role("link", name="reprocessing").click()
     copying = panel(page, "1. ReplicateAndRegister")
-    expect(copying.locator("tbody tr")).to_have_count(50)
+    expect(copying.locator("tbody tr")).to_have_count(15)
     copying.get_by_role("link", name="Next files").click()
-    expect(copying.locator("tbody tr").first).to_contain_text("/vo/reprocessing/0050.root")
+    expect(copying.locator("tbody tr").first).to_contain_text("/vo/reprocessing/0015.root")
     expect(panel(page, "2. RemoveReplica").locator("header")).to_contain_text("Queued")
 
 

@@ -18,7 +18,14 @@ TOKENS = {f"{role}-holder": {"token": f"{role}-token", "role": role} for role in
 
 # A route that is not named here needs `read` to GET, and `operate` for anything else.
 PUBLIC = {"/", "/console/{path:path}", "/healthz", "/readyz", "/openapi.json"}
-EXCEPTIONS = {("POST", "/api/v1/reload"): "admin"}
+EXCEPTIONS = {
+    ("POST", "/api/v1/reload"): "admin",
+    ("DELETE", "/api/v1/pileups"): "admin",
+    ("POST", "/api/v1/pileups/import"): "admin",
+    ("DELETE", "/ms-pileup/data/pileup"): "admin",
+    # A search; the same route asks for more when it is given a document.
+    ("POST", "/ms-pileup/data/pileup"): "read",
+}
 
 
 def every_route():

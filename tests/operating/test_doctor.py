@@ -3,6 +3,7 @@ import json
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from gridwarden.daemon.sandbox.ports import free_port
 from tests.operating.doctor import diagnose
+from tests.services.rucio import rucio, rucio_server  # noqa: F401
 
 
 async def test_a_healthy_installation_passes_and_is_left_as_it_was(database_url, broker, tmp_path):
@@ -73,6 +74,17 @@ async def test_a_queue_that_another_program_declared(broker):
         await broker.channel.queue_delete("graph-event")
     assert "rabbitmqctl delete_queue graph-event" in found
     assert "element-changed holds 1 messages, and nobody consumes them" in found
+
+
+async def test_rucio_with_a_good_login_a_bad_one_and_a_bad_expression(rucio):  # noqa: F811
+    good = rucio.settings
+    assert "ok: it has a quota at" in await diagnose("rucio", {"rucio": good})
+
+    found = await diagnose("rucio", {"rucio": good | {"password": "hunter2"}})
+    assert "check [rucio] url, account and login" in found
+
+    settings = {"rucio": good, "placement": {"disk_expression": "no_such=thing"}}
+    assert "correct [placement] disk_expression" in await diagnose("rucio", settings)
 
 
 async def test_a_public_listener_with_a_short_token_and_no_tls():

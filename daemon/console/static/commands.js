@@ -123,7 +123,7 @@ export const cancel = (id, name) => button({
   effect: "The request stops for good. What it has done stays done.",
   grave: true,
   run: (form) => post(`requests/${id}/cancel`, form),
-});
+}, "Cancel request");
 
 export const retry = (id, name) => button({
   verb: "Retry",

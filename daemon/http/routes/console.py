@@ -8,18 +8,24 @@ from fastapi.responses import FileResponse
 
 from gridwarden.daemon import console
 from gridwarden.daemon.console import summaries
-from gridwarden.daemon.console.summaries import RequestView, Row
-from gridwarden.daemon.http.dependencies import Paging, Reader, Running
+from gridwarden.daemon.console.summaries import Row
+from gridwarden.daemon.http.dependencies import Reader, Running
 from gridwarden.schema import limits
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.names import Name
-from gridwarden.schema.pages import Page
 
 router = APIRouter(include_in_schema=False)
 
 _STATIC = Path(console.__file__).with_name("static")
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_FILES = {str(path.relative_to(_STATIC)): path for path in _STATIC.rglob("*") if path.suffix in _TYPES}
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_FILES = {
+    str(path.relative_to(_STATIC)): path for path in _STATIC.rglob("*") if path.suffix in _TYPES
+}
 
 
 @router.get("/")
@@ -41,21 +47,6 @@ async def overview(
     async with daemon.spine.database.connection() as connection:
         summary = await summaries.overview(connection, daemon.jobs.scenarios.rankings, sites)
     return summary | {"installation": daemon.config.installation}
-
-
-@router.get("/api/v1/console/requests")
-async def request_rows(
-    _: Reader,
-    daemon: Running,
-    paging: Paging,
-    view: RequestView = "all",
-    search: str = "",
-    storage: str = "",
-) -> Page[Row]:
-    async with daemon.spine.database.connection() as connection:
-        return await summaries.requests(
-            connection, view, search, storage, paging.number, paging.limit
-        )
 
 
 @router.get("/api/v1/console/search")

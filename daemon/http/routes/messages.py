@@ -4,7 +4,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Request, Response
 
-from gridwarden.daemon.http.bodies import read_body
 from gridwarden.daemon.http.dependencies import Operating, Running
 from gridwarden.daemon.intake.message import Message
 from gridwarden.schema.answers import Answer
@@ -35,7 +34,7 @@ async def post_message(
         raise NotFoundError(f"there is no queue {queue!r:.60}" + suggestion(queue, Queue))
     # Headers arrive as Latin-1, while the same id from the broker is read as UTF-8.
     key = idempotency_key and idempotency_key.encode("latin-1").decode(errors="backslashreplace")
-    message = Message(await read_body(request), f"over HTTP from {caller.name}", key)
+    message = Message(await request.body(), f"over HTTP from {caller.name}", key)
     answer = await daemon.intakes[Queue(queue)].accept(message)
     if answer.rejected and not answer.accepted:
         response.status_code = 422

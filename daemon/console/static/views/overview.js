@@ -73,9 +73,9 @@ function tiles({ outOfUse, elements, alarms, withheld, requests }, pileups) {
     tile("Withheld bans", number(withheld.total), withheld.total ? "waiting for approval" : "none to approve",
       when(withheld.total, "warn"), addressOf("elements", { show: "withheld" })),
     tile("Held requests", number(requests.held), `of ${number(requests.open)} open`,
-      when(requests.held, "held"), addressOf("requests", { view: "held" })),
+      when(requests.held, "held"), addressOf("requests", { show: "held" })),
     tile("Failing requests", number(unwell), `${number(requests.failing)} trying again, ${number(requests.failed)} given up`,
-      when(unwell, "warn"), addressOf("requests", { view: requests.failing ? "failing" : "failed" })),
+      when(unwell, "warn"), addressOf("requests", { show: requests.failing ? "failing" : "failed" })),
     tile("Placement", copies.length ? percent(sum(copies.map(({ progress }) => progress)) / copies.length) : "–",
       `${number(complete)} of ${number(copies.length)} copies complete`, placing ?? "plain", addressOf("placement")),
   ];
@@ -120,9 +120,9 @@ const unusablePanel = ({ unusable }) =>
         reasons(reason), ago(since))), "Nothing is out of use."));
 
 const requestsPanel = ({ holds }) =>
-  panel("Held requests", link("requests", { view: "held" }, "All"),
+  panel("Held requests", link("requests", { show: "held" }, "All"),
     entries(holds.map(({ storage, requests }) =>
-      entry(icon("held"), link("requests", { view: "held", storage }, `waiting for ${storage}`), null,
+      entry(icon("held"), link("requests", { show: "held", storage }, `waiting for ${storage}`), null,
         h("b", {}, number(requests)))), "No request waits for a storage."));
 
 const alarmsPanel = ({ items }) =>

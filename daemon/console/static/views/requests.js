@@ -2,37 +2,46 @@ import { amended } from "../address.js";
 import { get } from "../api.js";
 import { cancel, retry } from "../commands.js";
 import { h } from "../dom.js";
-import { ago, bytes, number } from "../format.js";
+import { ago, bytes, number, toDate } from "../format.js";
 import { badge } from "../status.js";
 import {
   PAGE_SIZE, choices, elementLink, facts, filterBox, filterChip, heading, link, meter, muted, pager, panel, table,
   toolbar, whyButton,
 } from "../widgets.js";
 
+const FILES_A_PAGE = 15;
 const FILE_ORDER = ["Failed", "Waiting", "Scheduled", "Done"];
 const FINAL = ["Done", "Failed", "Canceled"];
+const FILTERS = {
+  held: { held: true },
+  failing: { failing: true },
+  failed: { status: "Failed" },
+  done: { status: "Done" },
+  canceled: { status: "Canceled" },
+};
 
-function standing({ status, held, error }) {
-  if (held) return "Held";
-  return error && !FINAL.includes(status) ? "Failing" : status;
+function standing(row) {
+  if (row.HeldBy.length) return "Held";
+  return row.Error && !FINAL.includes(row.Status) ? "Failing" : row.Status;
 }
 
-export async function requests({ view, search, storage, cursor }) {
-  const page = await get("console/requests", { view, search, storage, cursor, limit: PAGE_SIZE });
+export async function requests({ show, search, storage, cursor }) {
+  const filter = { search, held_by: storage, ...FILTERS[show] };
+  const page = await get("requests/rows", { ...filter, order: "newest", cursor, limit: PAGE_SIZE });
   return [
     heading("Requests", "A held request waits for a storage, at no cost. A failing one is spending attempts."),
     toolbar(
       filterBox("search", "Filter by name"),
-      choices("view", { All: null, Open: "open", Held: "held", Failing: "failing", Failed: "failed", Done: "done", Canceled: "canceled" }),
+      choices("show", { All: null, Held: "held", Failing: "failing", Failed: "failed", Done: "done", Canceled: "canceled" }),
       filterChip("storage", "Held by")),
     panel(null, null,
       table({
-        Request: ({ id, name }) => link("request", { id }, name),
+        Request: (row) => link("request", { id: row.RequestID }, row.RequestName),
         Status: (row) => badge(standing(row)),
-        Operation: ({ type }) => type,
-        Owner: ({ owner }) => muted(owner),
-        Updated: ({ updated }) => ago(updated),
-        Note: ({ error }) => error,
+        Operation: (row) => row.Type,
+        Owner: (row) => muted(row.Owner),
+        Updated: (row) => ago(row.LastUpdate),
+        Note: (row) => row.Error,
       }, page.items),
       pager(page)),
   ];
@@ -53,7 +62,7 @@ export async function request(query) {
       "Job": found.JobID || null,
       "Created": ago(found.CreationTime),
       "Updated": ago(found.LastUpdate),
-      "Not before": isOpen && ago(found.NotBefore),
+      "Next attempt": isOpen && toDate(found.NotBefore) > Date.now() && ago(found.NotBefore),
       "Note": found.Error,
     })),
     found.Operations.map((operation, index) => operationPanel(operation, index + 1, query)),
@@ -67,7 +76,7 @@ function operationPanel(operation, position, query) {
   const done = files.filter((file) => file.Status === "Done").length;
   const skipKey = `skip${position}`;
   const skip = Number(query[skipKey]) || 0;
-  const shown = files.slice(skip, skip + PAGE_SIZE);
+  const shown = files.slice(skip, skip + FILES_A_PAGE);
   return panel(`${position}. ${operation.Type}`, badge(operation.Status),
     facts({
       From: storages(operation.SourceSE),
@@ -84,8 +93,8 @@ function operationPanel(operation, position, query) {
       Attempts: (file) => file.Attempt,
       Error: (file) => file.Error,
     }, shown, "No files."),
-    files.length > PAGE_SIZE && h("footer.pager", {},
+    files.length > FILES_A_PAGE && h("footer.pager", {},
       muted(`${number(skip + 1)} to ${number(skip + shown.length)} of ${number(files.length)}, failed ones first`),
-      skip > 0 && h("a", { href: amended({ [skipKey]: Math.max(skip - PAGE_SIZE, 0) }) }, "Previous files"),
-      skip + PAGE_SIZE < files.length && h("a", { href: amended({ [skipKey]: skip + PAGE_SIZE }) }, "Next files")));
+      skip > 0 && h("a", { href: amended({ [skipKey]: Math.max(skip - FILES_A_PAGE, 0) }) }, "Previous files"),
+      skip + FILES_A_PAGE < files.length && h("a", { href: amended({ [skipKey]: skip + FILES_A_PAGE }) }, "Next files")));
 }
