@@ -1,0 +1,1 @@
+"""Measures gridwarden beside what it replaces. See docs/performance.md."""

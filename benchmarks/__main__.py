@@ -1,0 +1,50 @@
+"""Runs loads through real RabbitMQ and PostgreSQL, each beside its peer. Exits 1 on a miss."""
+
+import argparse
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import uvloop
+
+from benchmarks.loads import LOADS, USUAL, Options
+from benchmarks.peers import Peers
+
+
+def _arguments() -> argparse.Namespace:
+    usual = [load.__name__ for load in USUAL]
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog="loads:\n" + "\n".join(f"  {n:<12}{load.__doc__}" for n, load in LOADS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("loads", nargs="*", default=usual, metavar="LOAD", help=f"default: {' '.join(usual)}")
+    add("--peers", type=Path, default="../shared/peers", help="the scripts for DIRAC and Vitrage")
+    add("--scale", type=float, default=1, help="multiplies sizes and lengths; 0.1 for a quick look")
+    add("--results", type=Path, default="build/benchmarks", help="gets a JSON file for each load")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.loads if name not in LOADS]:
+        parser.error(f"no load is called {unknown[0]!r}; there are {', '.join(LOADS)}")
+    return arguments
+
+
+def main() -> None:
+    arguments = _arguments()
+    options = Options(Peers(arguments.peers), arguments.scale)
+    if not arguments.peers.is_dir():
+        print(f"There is no {arguments.peers}, so DIRAC and Vitrage are not measured.")
+    arguments.results.mkdir(parents=True, exist_ok=True)
+    missed = False
+    for name in arguments.loads:
+        print(f"{name}: {LOADS[name].__doc__}", flush=True)
+        report = uvloop.run(LOADS[name](options))
+        print(*report.figures, "", sep="\n", flush=True)
+        (arguments.results / f"{name}.json").write_text(json.dumps(asdict(report)))
+        missed |= any(figure.missed for figure in report.figures)
+    sys.exit(missed)
+
+
+main()

@@ -1,0 +1,76 @@
+"""What gridwarden is measured against: a bare consumer, and the real DIRAC and Vitrage."""
+
+import asyncio
+import json
+import subprocess
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aio_pika.abc import AbstractIncomingMessage
+
+from benchmarks.rig import Rig
+from gridwarden.daemon.sandbox.ports import free_port
+from gridwarden.schema.config.spine import BrokerSettings
+from gridwarden.schema.queues import Queue
+from tests.services.install import CACHE, install_packages, tool_environment
+
+_FOR_DIRAC = ("mariadb-server", "libmariadb-dev", "libssl-dev", "pkg-config", "build-essential")
+_VITRAGE_ALARMS = 100
+
+
+async def only_acknowledging(rig: Rig, bodies: Sequence[object]) -> float:
+    """Messages a second, from the daemon's own queue and with its prefetch."""
+    await rig.publish_all(Queue.ELEMENT_CHANGED, bodies)
+    remaining, finished = len(bodies), asyncio.Event()
+
+    async def acknowledge(message: AbstractIncomingMessage) -> None:
+        nonlocal remaining
+        await message.ack()
+        if not (remaining := remaining - 1):
+            finished.set()
+
+    await rig.channel.set_qos(BrokerSettings().prefetch)
+    queue = await rig.channel.get_queue(Queue.ELEMENT_CHANGED.value)
+    began = time.monotonic()
+    await queue.consume(acknowledge)
+    await finished.wait()
+    return len(bodies) / (time.monotonic() - began)
+
+
+def _report_of(*command: object) -> Any:
+    return json.loads(subprocess.check_output([str(word) for word in command]))
+
+
+@dataclass(frozen=True)
+class Peers:
+    """Runs scripts from outside this repository. Gives rates a second, or None without them."""
+
+    folder: Path
+
+    def dirac(self, benchmark: str) -> float | None:
+        if not (script := self.folder / "bench_dirac.py").exists():
+            return None
+        options = ("--only", benchmark, "--port", free_port())
+        return float(_report_of(self._dirac_python(), script, *options)[benchmark]["per_second"])
+
+    def vitrage(self, vertices: int) -> float | None:
+        if not (script := self.folder / "vitrage" / "bench_vitrage.py").exists():
+            return None
+        python = tool_environment("vitrage", "vitrage==15.0.1") / "python"
+        options = ("--vertices", vertices, "--alarm-hosts", _VITRAGE_ALARMS, "--skip-activation")
+        report = _report_of(python, "-B", script, *options)
+        if not report["results_correct"] or report["errors"]:
+            raise RuntimeError(f"Vitrage did not do the work: {report}")
+        return float(report["events_per_s"])
+
+    def _dirac_python(self) -> Path:
+        environment = CACHE / "dirac"
+        if not (environment / "installed").exists():
+            # Installed here, since the script's own way would start the system's MariaDB.
+            install_packages(*_FOR_DIRAC)
+            subprocess.run(["bash", self.folder / "install_dirac.sh", environment], check=True)
+            (environment / "installed").touch()
+        return environment / "bin" / "python"
