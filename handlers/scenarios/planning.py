@@ -2,8 +2,8 @@
 
 import asyncio
 
+from gridwarden.handlers.scenarios.core.errors import RunawayError
 from gridwarden.handlers.scenarios.core.facts import Fact, Kind
-from gridwarden.handlers.scenarios.core.search import RunawayError
 from gridwarden.handlers.scenarios.ledger import action_key
 from gridwarden.handlers.scenarios.memory import Memory, load
 from gridwarden.handlers.scenarios.revision import evaluate

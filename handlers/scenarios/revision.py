@@ -12,11 +12,11 @@ from typing import TypeVar
 import structlog
 
 from gridwarden.handlers.scenarios import templates
+from gridwarden.handlers.scenarios.core.errors import RunawayError
 from gridwarden.handlers.scenarios.core.facts import Fact, Kind
 from gridwarden.handlers.scenarios.core.graph import EdgeKey
 from gridwarden.handlers.scenarios.core.library import Library
 from gridwarden.handlers.scenarios.core.nodes import ON, Properties
-from gridwarden.handlers.scenarios.core.search import RunawayError
 from gridwarden.handlers.scenarios.journal import Journal
 from gridwarden.handlers.scenarios.ledger import Ledger
 from gridwarden.handlers.scenarios.memory import Datasource, Key, Memory, Rulebook, compact

@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Mapping
+from math import prod
+
+import regex
 
 from gridwarden.schema.graph import Category
 from gridwarden.schema.templates.model import Entity, Relationship, Template, Test
@@ -9,6 +12,9 @@ from gridwarden.schema.templates.parts import Part
 
 _ID = re.compile(r"_*[A-Za-z]\w*")
 _REGEX_SUFFIX = ".regex"
+# `regex` writes out the least number of repeats when it compiles.
+_LEAST_REPEATS = re.compile(r"(?<=\))\{([0-9]{1,20})[,}]|\{([0-9]{4,20})[,}]")
+_MOST_REPEATS = 100_000
 _ALIASES = {
     alias: f"vitrage_{alias}"
     for alias in (
@@ -36,9 +42,16 @@ def _read_test(key: str, part: Part, template: Template) -> Test:
     if not key.lower().endswith(_REGEX_SUFFIX):
         choices = part.items() if isinstance(part.value, list) else [part]
         return Test(_ALIASES.get(key, key), tuple(choice.text() for choice in choices))
+    if (
+        prod(int(group or atom) or 1 for group, atom in _LEAST_REPEATS.findall(part.text()))
+        > _MOST_REPEATS
+    ):
+        raise part.fault(f"its repeat counts multiply to more than the limit of {_MOST_REPEATS:,}")
     try:
+        # Python decides what is valid; `regex` runs it, because its matches can time out.
         re.compile(part.text())
-    except (re.error, RecursionError, OverflowError) as error:
+        regex.compile(part.text())
+    except (re.error, regex.error, RecursionError, OverflowError) as error:
         raise part.fault(f"invalid regular expression: {error}") from None
     key = key[: -len(_REGEX_SUFFIX)]
     if key in _ALIASES:

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from gridwarden.handlers.scenarios.core.search import RunawayError
+from gridwarden.handlers.scenarios.core.errors import RunawayError
 from tests.scenarios.chance import random_event, random_template
 from tests.scenarios.plain import PlainEvaluator
 from tests.scenarios.rig import Rig, alarm, delete, edge, host, raises, sets, template, vertex
@@ -133,6 +133,7 @@ def test_get_attr_follows_the_property():
         (("any", raises("again", "any")), "without end"),
         (("well", sets("ERROR", "well")), "undoes its own condition"),
         (("host [contains] vm and host [contains] twin", sets("ERROR", "vm")), "max_steps"),
+        (("tangled", sets("ERROR", "tangled")), "takes too long"),
     ],
 )
 def test_a_runaway_is_stopped_and_blamed(scenario, reason):
@@ -140,9 +141,13 @@ def test_a_runaway_is_stopped_and_blamed(scenario, reason):
         "any": {"category": "ALARM"},
         "well": {"aggregated_state": "AVAILABLE"},
         "twin": {"type": "nova.instance"},
+        "tangled": {"name.regex": "(a|aa)+$"},
     }
     rig = Rig(SPREADING, template(scenario, name="wild", **entities), max_steps=1000)
-    events = [*host("h", *map(str, range(200)))[1:], vertex("h", state="available")]
+    events = [
+        *host("h", *map(str, range(200)))[1:],
+        vertex("h", state="available", name="a" * 99 + "!"),
+    ]
     with pytest.raises(RunawayError, match=reason) as raised:
         rig.apply(*events, *alarm("a", "down", "h"))
     assert raised.value.template == "wild"

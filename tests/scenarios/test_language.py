@@ -109,6 +109,7 @@ def test_names_that_trouble_vitrage_are_ordinary():
         ("ERROR", "get_param(state)", 10, "'state' is not declared"),
         ("set_state: {target: host, state: ERROR}", "webhook: {endpoint: x}", 10, "webhooks"),
         ("name: déjà", "name.regex: '('", 5, "invalid regular expression"),
+        ("name: déjà", "name.regex: '((ab){999}){999}'", 5, "limit of 100,000"),
         ("version: 3", "version: 4", 2, "unknown version"),
         ("  version: 3\n", "", 3, "needs 'version: 3'"),
         ("scenarios:", "scenario:", 7, "did you mean 'scenarios'?"),

@@ -63,9 +63,16 @@ def _may_overlap(one: Alternatives, other: Alternatives) -> bool:
     return any(not _excludes(a, b) and not _excludes(b, a) for a in one for b in other)
 
 
+def _may_pass(test: Test, value: str) -> bool:
+    try:
+        return passes(test, value)
+    except TimeoutError:
+        return True
+
+
 def _excludes(one: Entity, other: Entity) -> bool:
     return any(
-        known.key == test.key and not any(passes(test, value) for value in known.values)
+        known.key == test.key and not any(_may_pass(test, value) for value in known.values)
         for known in one
         if not known.regex and known.key not in _CHANGING_KEYS
         for test in other
@@ -103,7 +110,7 @@ def _keeps_fitting(producer: Rule, field: str, tests: list[Test]) -> bool:
     value: str = producer.action.fields.get(field, "")
     return not (tests and producer.attribute(field)) and all(
         "operational" not in test.key
-        and passes(test, value.upper() if "aggregated" in test.key else value)
+        and _may_pass(test, value.upper() if "aggregated" in test.key else value)
         for test in tests
     )
 

@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from gridwarden.handlers.scenarios.core.errors import RunawayError
 from gridwarden.handlers.scenarios.core.facts import (
     HOLDS,
     Fact,
@@ -23,7 +24,7 @@ from gridwarden.handlers.scenarios.core.matcher import Matcher
 from gridwarden.handlers.scenarios.core.nodes import Node
 from gridwarden.handlers.scenarios.core.rankings import DEDUCED_TYPE, Rankings
 from gridwarden.handlers.scenarios.core.rules import Condition
-from gridwarden.handlers.scenarios.core.search import Row, RunawayError
+from gridwarden.handlers.scenarios.core.search import Row
 from gridwarden.handlers.scenarios.core.strata import Stratum
 from gridwarden.schema.config.scenarios import ScenarioSettings
 

@@ -27,7 +27,9 @@ class Matcher:
         on_begin: Listener,
         on_end: Listener,
     ) -> None:
-        entities = (entity for each in conditions for entity in each.entities.values())
+        entities = {
+            entity: each.template for each in conditions for entity in each.entities.values()
+        }
         self.index = SelectorIndex(entities, rankings)
         self._on_begin = on_begin
         self._on_end = on_end

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from gridwarden.handlers.scenarios.core.errors import RunawayError
 from gridwarden.handlers.scenarios.core.nodes import Node, inward, outward
 from gridwarden.handlers.scenarios.core.rules import Condition
 from gridwarden.handlers.scenarios.core.selectors import Alternatives, Selector
@@ -11,14 +12,6 @@ Row = tuple[Node, ...]
 """A match: a vertex for each slot, that is, for each bound entity of a condition."""
 
 _NO_NODES: frozenset[Node] = frozenset()
-
-
-class RunawayError(Exception):
-    """A template's deductions do not come to an end. The engine needs a new `install`."""
-
-    def __init__(self, template: str, reason: str) -> None:
-        super().__init__(reason)
-        self.template = template
 
 
 class Link(NamedTuple):
