@@ -4,6 +4,7 @@ import asyncio
 import inspect
 import ssl
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from http import HTTPStatus
 from typing import Any, Protocol
@@ -25,6 +26,8 @@ from gridwarden.schema.faults import InputError, describe
 from gridwarden.schema.scenarios import Call
 from gridwarden.schema.templates.model import ActionType
 
+# Users' code may block for ever, so it must not use up the threads that the daemon shares.
+_THREADS = ThreadPoolExecutor(max_workers=8, thread_name_prefix="scenario-action")
 _TIMEOUT = aiohttp.ClientTimeout(total=30)
 # A changed credential is put right by a reload, so these are worth another try.
 _PASSING = (401, 403, 408, 425, 429)
@@ -145,7 +148,7 @@ class Courier:
         if inspect.iscoroutinefunction(method):
             await method(call)
         elif method:
-            await asyncio.to_thread(method, call)
+            await asyncio.get_running_loop().run_in_executor(_THREADS, method, call)
 
     async def _post(
         self, name: str, callee: CalleeSettings, url: str, body: object, headers: dict[str, str]

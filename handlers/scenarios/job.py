@@ -4,7 +4,6 @@ import asyncio
 import gc
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,6 +14,7 @@ from gridwarden.handlers.scenarios.calls import DELIVERY
 from gridwarden.handlers.scenarios.core.facts import Kind
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.courier import Courier, load_action
+from gridwarden.handlers.scenarios.events import Gap, apply_events, gap_for
 from gridwarden.handlers.scenarios.memory import Memory, load
 from gridwarden.handlers.scenarios.revision import EXPIRY, Revision
 from gridwarden.handlers.scenarios.templates import Shelf
@@ -30,7 +30,7 @@ from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.scenarios import ScenarioSettings
 from gridwarden.schema.faults import InputError
-from gridwarden.schema.graph import GraphEvent, GraphOperation
+from gridwarden.schema.graph import GraphEvent
 from gridwarden.schema.queues import Queue
 from gridwarden.schema.scenarios import ScenarioPlan, TemplateReport, TemplateSubmission
 from gridwarden.schema.templates.model import ActionType
@@ -38,18 +38,6 @@ from gridwarden.schema.templates.model import ActionType
 log = structlog.get_logger()
 
 RULES_CHANGED = TaskKind("templates-changed", str)
-
-
-@dataclass(frozen=True)
-class _Gap:
-    """Stands where an item was rejected, with its datasource if that much can be read."""
-
-    datasource: str | None
-
-
-def _gap(item: object) -> _Gap:
-    datasource = item.get("datasource") if isinstance(item, dict) else None
-    return _Gap(datasource if datasource and isinstance(datasource, str) else None)
 
 
 class ScenariosJob(Job):
@@ -73,7 +61,7 @@ class ScenariosJob(Job):
         )
         expiries = TimerWorker(self, EXPIRY, self._expire)
         self.workers = (self._watcher, self._installer, expiries, self._deliveries)
-        self.inbox = Inbox(Queue.GRAPH_EVENT, GraphEvent.model_validate, self._apply, _gap)
+        self.inbox = Inbox(Queue.GRAPH_EVENT, GraphEvent.model_validate, self._apply, gap_for)
         self.steps = {"add-template": self._add_step, "delete-template": self._delete_step}
 
     @classmethod
@@ -177,9 +165,8 @@ class ScenariosJob(Job):
             raise NotOwnerError("this process has not loaded the graph")
         return self._memory
 
-    def _revise(self, transaction: Transaction) -> tuple[Memory, Revision]:
-        memory = self._owned_memory()
-        return memory, Revision(memory, transaction, self._forget)
+    def _revise(self, transaction: Transaction) -> Revision:
+        return Revision(self._owned_memory(), transaction, self._forget)
 
     def _forget(self) -> None:
         assert self.ownership
@@ -187,39 +174,19 @@ class ScenariosJob(Job):
         self.ownership.resign()
 
     async def _apply(
-        self, transaction: Transaction, items: Sequence[Item[GraphEvent | _Gap]]
+        self, transaction: Transaction, items: Sequence[Item[GraphEvent | Gap]]
     ) -> None:
-        _, revision = self._revise(transaction)
-        for item in items:
-            event = item.payload
-            if isinstance(event, _Gap):
-                revision.spoil_snapshots(event.datasource)
-            elif event.vertex and event.op is GraphOperation.UPSERT:
-                expires = transaction.now + event.lifetime if event.lifetime else None
-                revision.put_vertex(event.vertex.properties(), event.datasource, expires, item)
-            elif event.vertex:
-                revision.delete(event.vertex.id, item)
-            elif event.edge:
-                edge = (event.edge.source, event.edge.label, event.edge.target)
-                if event.op is GraphOperation.UPSERT:
-                    revision.put_edge(edge, event.datasource, item)
-                else:
-                    revision.delete(edge, item)
-            elif event.op is GraphOperation.SNAPSHOT_BEGIN:
-                revision.begin_snapshot(str(event.datasource))
-            else:
-                await revision.end_snapshot(str(event.datasource), item)
-            await revision.settle()
-        await revision.flush()
+        await self._revise(transaction).carry_out(partial(apply_events, items, transaction.now))
 
     async def _expire(self, transaction: Transaction, tasks: Sequence[Task[str]]) -> None:
-        _, revision = self._revise(transaction)
-        for task in tasks:
-            summary = f"the lifetime of {task.payload} ended"
-            record = partial(transaction.record, CauseKind.TIMER, summary, task.cause)
-            revision.delete(task.payload, OwnOrigin(record))
-            await revision.settle()
-        await revision.flush()
+        def expire(revision: Revision) -> None:
+            for task in tasks:
+                summary = f"the lifetime of {task.payload} ended"
+                record = partial(transaction.record, CauseKind.TIMER, summary, task.cause)
+                revision.delete(task.payload, OwnOrigin(record))
+                revision.settle()
+
+        await self._revise(transaction).carry_out(expire)
 
     async def _follow_rules(self, transaction: Transaction, tasks: Sequence[Task[str]]) -> None:
         rulebook = await self.shelf.rulebook(transaction.connection)
@@ -229,9 +196,8 @@ class ScenariosJob(Job):
             await self._install(transaction, cause)
 
     async def _install(self, transaction: Transaction, cause: CauseId) -> None:
-        memory, revision = self._revise(transaction)
-        await revision.install(await self.shelf.rulebook(transaction.connection), cause)
-        await revision.flush()
+        memory, rulebook = self._owned_memory(), await self.shelf.rulebook(transaction.connection)
+        await self._revise(transaction).carry_out(lambda each: each.install(rulebook, cause))
         for entry in memory.library.entries:
             for fault in entry.faults:
                 say = log.warning if fault.warning else log.error

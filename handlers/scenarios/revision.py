@@ -2,16 +2,14 @@
 
 import asyncio
 import sys
-import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
-from typing import TypeVar
 
 import structlog
 
-from gridwarden.handlers.scenarios import templates
 from gridwarden.handlers.scenarios.core.errors import RunawayError
 from gridwarden.handlers.scenarios.core.facts import Fact, Kind
 from gridwarden.handlers.scenarios.core.graph import EdgeKey
@@ -28,12 +26,11 @@ from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.graph import Category
 
 log = structlog.get_logger()
-Result = TypeVar("Result")
 
 EXPIRY = TaskKind("vertex-expiry", str)
 
-_FACTS_AT_ONCE = 2000
-_YIELD_AFTER_SECONDS = 0.05
+# A thread of its own, so that no other blocking work can hold up the graph.
+_THREAD = ThreadPoolExecutor(max_workers=1, thread_name_prefix="scenarios")
 # The server ends a transaction that stays silent for 30 seconds.
 _SPEAK_AFTER_SECONDS = 5
 
@@ -44,7 +41,7 @@ class Revision:
     def __init__(
         self, memory: Memory, transaction: Transaction, forget: Callable[[], None]
     ) -> None:
-        self._memory = memory
+        self.memory = memory
         self._graph = memory.engine.graph
         self._transaction = transaction
         self._forget = forget
@@ -55,8 +52,22 @@ class Revision:
         self._runaway: RunawayError | None = None
         self._trigger: CauseId | None = None
         """The cause of changes that have not been settled yet."""
-        self._yielded_at = self._spoke_at = time.monotonic()
+        self._working = False
         transaction.on_rollback(self._take_back)
+
+    async def carry_out(self, work: Callable[["Revision"], None]) -> None:
+        """Let `work` call the other methods, and store what changed.
+
+        One event may reach a million vertices. It is applied beside the event loop, which must
+        keep turning or the process would lose its ownership and its connections.
+        """
+        self._working = True
+        running = asyncio.get_running_loop().run_in_executor(_THREAD, work, self)
+        while not (await asyncio.wait([running], timeout=_SPEAK_AFTER_SECONDS))[0]:
+            await self._transaction.connection.execute("SELECT")
+        self._working = False
+        running.result()
+        await self._writes.flush()
 
     def put_vertex(
         self,
@@ -65,7 +76,7 @@ class Revision:
         expires: datetime | None,
         origin: Origin,
     ) -> None:
-        memory, former = self._memory, self._graph.properties(properties["id"])
+        memory, former = self.memory, self._graph.properties(properties["id"])
         vertex: str = (former or properties)["id"]
         changed = properties != former
         moved = self._attribute(vertex, datasource, exists=bool(former))
@@ -99,108 +110,77 @@ class Revision:
 
     def begin_snapshot(self, datasource: str) -> None:
         self._mark(datasource, listing=True, spoiled=False)
-        self._journal.put(self._memory.listed, datasource, {})
+        self._journal.put(self.memory.listed, datasource, {})
         self._discard_listing(datasource)
 
     def spoil_snapshots(self, datasource: str | None) -> None:
         """An item of this datasource was rejected. None: it may have been of any."""
-        for name in self._memory.listed:
+        for name in self.memory.listed:
             if datasource in (None, name):
                 self._mark(name, spoiled=True)
 
-    async def end_snapshot(self, datasource: str, origin: Origin) -> None:
-        memory = self._memory
+    def end_snapshot(self, datasource: str, origin: Origin) -> None:
+        memory = self.memory
         listed = memory.listed.get(datasource)
         if listed is None or memory.datasources[datasource].spoiled:
             why = "it had no beginning" if listed is None else "one of its items was rejected"
             self._warn("a snapshot removes nothing", datasource=datasource, reason=why)
-            await self.complete_listing(datasource, [], origin)
+            self.complete_listing(datasource, [], origin)
         else:
             unlisted = memory.owned.get(datasource, {}).keys() - listed.keys()
-            await self.complete_listing(datasource, unlisted, origin)
+            self.complete_listing(datasource, unlisted, origin)
         self._mark(datasource, listing=False, spoiled=False)
         self._journal.remove(memory.listed, datasource)
         self._discard_listing(datasource)
 
-    async def complete_listing(
-        self, datasource: str, unlisted: Iterable[Key], origin: Origin
-    ) -> None:
+    def complete_listing(self, datasource: str, unlisted: Iterable[Key], origin: Origin) -> None:
         """Delete what a datasource no longer lists, and stop waiting for it."""
-        memory = self._memory
+        memory = self.memory
         # Vertices go first, so that an alarm is recorded as cleared from its target.
         for key in sorted(unlisted, key=lambda key: not isinstance(key, str)):
             self.delete(key, origin)
-            await self.breathe()
-        await self.settle()
+        self.settle()
         self._mark(datasource, complete=True)
         if not memory.evaluating and not memory.awaited(memory.rulebook.settings):
-            await self.install(memory.rulebook, origin.cause)
+            self.install(memory.rulebook, origin.cause)
 
-    async def settle(self) -> None:
+    def settle(self) -> None:
         """Bring the deductions up to date. Call after each event."""
         trigger, self._trigger = self._trigger, None
         if trigger is not None:
             try:
-                facts = [] if self._runaway else self._memory.engine.settle()
+                facts = [] if self._runaway else self.memory.engine.settle()
             except RunawayError as runaway:
                 self._runaway = runaway
             if self._runaway:
-                await self.install(await self._suspend(self._runaway, trigger), trigger)
+                self.install(self._suspend(self._runaway, trigger), trigger)
             elif facts:
-                await self._enter(facts, trigger)
-        await self.breathe()
+                self._enter(facts, trigger)
 
-    async def install(self, rulebook: Rulebook, trigger: CauseId) -> None:
+    def install(self, rulebook: Rulebook, trigger: CauseId) -> None:
         """Evaluate the whole graph by these rules, and store only what differs."""
-        memory = self._memory
+        memory = self.memory
         self._reversible = False
         while True:
             memory.rulebook, memory.evaluating = rulebook, not memory.awaited(rulebook.settings)
             self._runaway = None
             try:
-                facts = await self._beside_the_loop(partial(evaluate, memory))
+                facts = evaluate(memory)
                 break
             except RunawayError as runaway:
-                rulebook = await self._suspend(runaway, trigger)
+                rulebook = self._suspend(runaway, trigger)
         if memory.evaluating:
             self._ledger.withdraw_all_but(facts, trigger)
-            await self._enter([fact for fact in facts if not self._ledger.is_stored(fact)], trigger)
+            self._enter([fact for fact in facts if not self._ledger.is_stored(fact)], trigger)
 
-    async def breathe(self) -> None:
-        """During long work, let other tasks run and keep the transaction alive."""
-        now = time.monotonic()
-        if now - self._spoke_at > _SPEAK_AFTER_SECONDS:
-            await self.flush()
-            await self._transaction.flush()
-            await self._transaction.connection.execute("SELECT")
-            self._spoke_at = time.monotonic()
-        elif now - self._yielded_at > _YIELD_AFTER_SECONDS:
-            await asyncio.sleep(0)
-            self._yielded_at = time.monotonic()
+    def _enter(self, facts: list[Fact], trigger: CauseId) -> None:
+        self._ledger.enter(sorted(facts, key=lambda fact: fact.kind is Kind.LINK), trigger)
 
-    async def flush(self) -> None:
-        await self._writes.flush()
-
-    async def _enter(self, facts: list[Fact], trigger: CauseId) -> None:
-        facts.sort(key=lambda fact: fact.kind is Kind.LINK)
-        for start in range(0, len(facts), _FACTS_AT_ONCE):
-            self._ledger.enter(facts[start : start + _FACTS_AT_ONCE], trigger)
-            await self.breathe()
-
-    async def _beside_the_loop(self, work: Callable[[], Result]) -> Result:
-        running = asyncio.ensure_future(asyncio.to_thread(work))
-        try:
-            while not (await asyncio.wait([running], timeout=1))[0]:
-                await self.breathe()
-            return running.result()
-        finally:
-            running.cancel()
-
-    async def _suspend(self, runaway: RunawayError, trigger: CauseId) -> Rulebook:
-        name, reason, rulebook = runaway.template, str(runaway), self._memory.rulebook
-        digest = self._memory.library.running(name).source.digest
+    def _suspend(self, runaway: RunawayError, trigger: CauseId) -> Rulebook:
+        name, reason, rulebook = runaway.template, str(runaway), self.memory.rulebook
+        digest = self.memory.library.running(name).source.digest
         transaction = self._transaction
-        await templates.suspend(transaction.connection, digest, reason)
+        self._writes.suspensions[digest] = (reason,)
         summary = f"template {name} suspended: {reason}"
         cause = transaction.record(CauseKind.TEMPLATE, summary, trigger, subject=name)
         transaction.publish("template.suspended", name, {"name": name, "reason": reason}, cause)
@@ -216,7 +196,7 @@ class Revision:
         except RunawayError as runaway:
             self._stop_matching(runaway)
             self._journal.set_vertex(vertex, properties)
-        if properties.get("category") == Category.ALARM or vertex in self._memory.reported:
+        if properties.get("category") == Category.ALARM or vertex in self.memory.reported:
             self._ledger.follow_reported(vertex, cause)
 
     def _change_edge(self, edge: EdgeKey, exists: bool, cause: CauseId) -> None:
@@ -226,7 +206,7 @@ class Revision:
         except RunawayError as runaway:
             self._stop_matching(runaway)
             self._journal.set_edge(edge, exists)
-        if edge[1] == ON and edge[0] in self._memory.reported:
+        if edge[1] == ON and edge[0] in self.memory.reported:
             self._ledger.follow_reported(edge[0], cause)
 
     def _stop_matching(self, runaway: RunawayError) -> None:
@@ -234,7 +214,7 @@ class Revision:
 
     def _attribute(self, key: Key, datasource: str | None, exists: bool) -> bool:
         """Note who reported it last. True if that is another datasource than before."""
-        memory = self._memory
+        memory = self.memory
         former = memory.owner_of(key) if exists else None
         if datasource:
             if not isinstance(key, str):
@@ -252,16 +232,16 @@ class Revision:
 
     def _set_expiry(self, vertex: str, expires: datetime | None, cause: CauseId) -> None:
         if expires:
-            self._journal.put(self._memory.expiries, vertex, expires)
+            self._journal.put(self.memory.expiries, vertex, expires)
             self._transaction.schedule(EXPIRY, vertex, cause, due=expires, key=vertex)
-        elif vertex in self._memory.expiries:
-            self._journal.remove(self._memory.expiries, vertex)
+        elif vertex in self.memory.expiries:
+            self._journal.remove(self.memory.expiries, vertex)
             self._transaction.cancel(EXPIRY, vertex)
 
     def _mark(self, datasource: str, **flags: bool) -> None:
-        former = self._memory.datasources.get(datasource, Datasource())
+        former = self.memory.datasources.get(datasource, Datasource())
         if (marked := former._replace(**flags)) != former:
-            self._journal.put(self._memory.datasources, datasource, marked)
+            self._journal.put(self.memory.datasources, datasource, marked)
             self._writes.datasources[datasource] = marked
 
     def _discard_listing(self, datasource: str) -> None:
@@ -272,14 +252,14 @@ class Revision:
         self._transaction.on_commit(partial(log.warning, event, **detail))
 
     def _take_back(self) -> None:
-        if self._reversible and not self._runaway:
+        if self._reversible and not (self._runaway or self._working):
             with suppress(RunawayError):
                 return self._journal.take_back()
         return self._forget()
 
 
 def evaluate(memory: Memory) -> list[Fact]:
-    """Every fact, from scratch. This takes long on a large graph, so run it in a thread."""
+    """Every fact, from scratch."""
     memory.library = Library(*memory.rulebook)
     memory.engine.install(
         memory.library.strata if memory.evaluating else [], memory.rulebook.settings

@@ -18,10 +18,6 @@ from gridwarden.schema.text import storable
 sql = Statements(__file__)
 
 
-async def suspend(connection: Connection, digest: str, reason: str) -> None:
-    await connection.execute(sql.suspend, digest, reason)
-
-
 async def resume_all(connection: Connection) -> None:
     await connection.execute(sql.resume, None)
 

@@ -16,9 +16,6 @@ DELETE FROM templates WHERE name = $1
 -- name: suspensions
 SELECT digest, reason FROM suspended_templates
 
--- name: suspend
-INSERT INTO suspended_templates (digest, reason) VALUES ($1, $2) ON CONFLICT DO NOTHING
-
 -- name: resume
 -- Without a digest, all of them.
 DELETE FROM suspended_templates WHERE $1::text IS NULL OR digest = $1

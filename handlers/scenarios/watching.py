@@ -4,11 +4,10 @@ import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import structlog
 
-from gridwarden.handlers.scenarios.memory import Memory
 from gridwarden.handlers.scenarios.revision import Revision
 from gridwarden.handlers.scenarios.static import (
     DATASOURCE,
@@ -47,7 +46,7 @@ class TopologyWatcher(Worker):
     name = "static-topology"
     owner_only = True
 
-    def __init__(self, job: Job, revise: Callable[[Transaction], tuple[Memory, Revision]]) -> None:
+    def __init__(self, job: Job, revise: Callable[[Transaction], Revision]) -> None:
         self._job = job
         self._revise = revise
         self._topology = StaticTopology()
@@ -75,12 +74,15 @@ class TopologyWatcher(Worker):
                 )
         if now < self._next_repeat:
             return False
-        await transact(self._job.transaction, self._apply)
+        await transact(self._job.transaction, self._store)
         self._next_repeat = time.monotonic() + _REPEAT_SECONDS
         return True
 
-    async def _apply(self, transaction: Transaction) -> None:
-        memory, revision = self._revise(transaction)
+    async def _store(self, transaction: Transaction) -> None:
+        await self._revise(transaction).carry_out(partial(self._apply, transaction))
+
+    def _apply(self, transaction: Transaction, revision: Revision) -> None:
+        memory = revision.memory
         topology, graph = self._topology, memory.engine.graph
         origin = OwnOrigin(
             lambda: transaction.record(CauseKind.SOURCE, "the static topology files")
@@ -89,12 +91,9 @@ class TopologyWatcher(Worker):
             # A file may name another datasource's vertex, only to join it to its own.
             if not graph.properties(vertex) or memory.owner_of(vertex) == DATASOURCE:
                 revision.put_vertex(properties, DATASOURCE, None, origin)
-            await revision.breathe()
         for edge in topology.edges:
             if not graph.has_edge(edge):
                 revision.put_edge(edge, DATASOURCE, origin)
-            await revision.breathe()
         unlisted = memory.owned.get(DATASOURCE, {}).keys() - topology.vertices.keys()
         gone = () if topology.faults else unlisted - topology.edges
-        await revision.complete_listing(DATASOURCE, gone, origin)
-        await revision.flush()
+        revision.complete_listing(DATASOURCE, gone, origin)

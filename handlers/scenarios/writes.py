@@ -1,6 +1,6 @@
 """The rows that a batch of graph events changes, written in a few statements."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gridwarden.handlers.scenarios.calls import dispatch
@@ -14,6 +14,7 @@ from gridwarden.schema.scenarios import Call
 sql = Statements(__file__)
 
 _Columns = tuple[Any, ...]
+_ROWS_AT_ONCE = 10_000
 _ALARM_COLUMNS = ("vertex", *HeldAlarm._fields, "raised", "cleared")
 
 
@@ -28,6 +29,7 @@ class Writes:
         self.links: dict[tuple[int, int], _Columns | None] = {}
         self.states: dict[str, HeldState | None] = {}
         self.actions: dict[str, _Columns | None] = {}
+        self.suspensions: dict[str, _Columns] = {}
 
         self.stale_listings: set[str] = set()
         self.listings: dict[str, list[Key]] = {}
@@ -44,6 +46,7 @@ class Writes:
         await self._store(self.links, sql.put_links, sql.drop_links)
         await self._store(self.states, sql.put_states, sql.drop_states)
         await self._store(self.actions, sql.put_actions, sql.drop_actions)
+        await self._store(self.suspensions, sql.put_suspensions)
         await self._store_alarms()
         connection = self._transaction.connection
         if self.stale_listings:
@@ -51,9 +54,6 @@ class Writes:
         for datasource, keys in self.listings.items():
             await connection.execute(sql.add_listing, datasource, keys)
         await dispatch(self._transaction, self.done, self.undone)
-        for pending in vars(self).values():
-            if pending is not self._transaction:
-                pending.clear()
 
     async def _store(self, rows: Mapping[Any, _Columns | None], put: str, drop: str = "") -> None:
         kept, gone = [], []
@@ -63,9 +63,13 @@ class Writes:
                 gone.append(parts)
             else:
                 kept.append(parts + columns)
-        for statement, batch in ((drop, gone), (put, kept)):
-            if batch:
-                await self._transaction.connection.execute(statement, *zip(*batch, strict=True))
+        await self._execute(drop, gone)
+        await self._execute(put, kept)
+
+    async def _execute(self, statement: str, rows: Sequence[_Columns], *more: object) -> None:
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            columns = zip(*rows[start : start + _ROWS_AT_ONCE], strict=True)
+            await self._transaction.connection.execute(statement, *columns, *more)
 
     async def _store_alarms(self) -> None:
         connection, now = self._transaction.connection, self._transaction.now
@@ -78,9 +82,5 @@ class Writes:
                 rows.append((vertex, *alarm, now, None))
         if rows:
             await connection.copy_records_to_table("alarms", records=rows, columns=_ALARM_COLUMNS)
-        if self.revised:
-            await connection.execute(sql.revise_alarms, *zip(*self.revised.values(), strict=True))
-        if self.cleared:
-            await connection.execute(
-                sql.clear_alarms, *zip(*self.cleared.items(), strict=True), now
-            )
+        await self._execute(sql.revise_alarms, list(self.revised.values()))
+        await self._execute(sql.clear_alarms, list(self.cleared.items()), now)

@@ -67,3 +67,7 @@ ON CONFLICT (key) DO UPDATE SET call = excluded.call, since = excluded.since, ca
 
 -- name: drop_actions
 DELETE FROM scenario_actions WHERE key = ANY ($1::text[])
+
+-- name: put_suspensions
+INSERT INTO suspended_templates (digest, reason) SELECT * FROM unnest($1::text[], $2::text[])
+ON CONFLICT DO NOTHING
