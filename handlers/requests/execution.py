@@ -20,6 +20,7 @@ from gridwarden.handlers.requests.queue import Claim
 from gridwarden.handlers.requests.results import Checkpoint, LeaseLostError, Tally
 from gridwarden.handlers.requests.services import Services
 from gridwarden.handlers.requests.store import Memory, Stored
+from gridwarden.handlers.requests.time_limit import TimeLimit
 from gridwarden.handlers.spine.backoff import backoff
 from gridwarden.handlers.spine.errors import (
     DatabaseUnavailableError,
@@ -55,6 +56,10 @@ class Execution:
         self.identity = Identity(request.owner or request.owner_dn, request.owner_group)
         self.held_by: set[Use] = set()
         self.tally = Tally()
+        files = sum(file.status is not FileStatus.DONE for file in operation.files)
+        self.time_limit = TimeLimit(
+            settings.timeout.total_seconds() + files * settings.timeout_per_file.total_seconds()
+        )
         self.paused = False
         self.next_time: datetime | None = None
         """When what is left is to run again."""
@@ -110,7 +115,8 @@ class Execution:
             while remaining and not self.paused:
                 file = remaining.popleft()
                 self._under_way[id(file)] = file
-                await self._try(work, file)
+                with self.time_limit.working():
+                    await self._try(work, file)
                 del self._under_way[id(file)]
                 if remaining or self._under_way:
                     await self.save()

@@ -20,13 +20,12 @@ from gridwarden.handlers.requests.registry import Handlers
 from gridwarden.handlers.requests.results import LeaseLostError, Result
 from gridwarden.handlers.requests.services import Services
 from gridwarden.handlers.requests.store import EXECUTOR, Stored
-from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
+from gridwarden.handlers.spine.errors import PermanentError
 from gridwarden.handlers.spine.leases import LeasedWorker
 from gridwarden.handlers.spine.spine import transact
 from gridwarden.schema.config.requests import HandlerSettings
 from gridwarden.schema.faults import suggestion
 from gridwarden.schema.requests import FileStatus, Operation, OperationStatus, RequestStatus
-from gridwarden.schema.times import format_duration
 
 
 @dataclass(eq=False)
@@ -131,27 +130,20 @@ class Executor(LeasedWorker[_Taken]):
                 return
 
     async def _attempt(self, handler: OperationHandler, execution: Execution) -> Exception | None:
-        settings, operation = handler.settings, execution.operation
+        operation = execution.operation
         if execution.memory is None:
             # Scheduled in the system that the request came from, which will never tell us.
             for unit in progress.units(operation, FileStatus.SCHEDULED):
                 progress.set_status(unit, FileStatus.WAITING)
-        files = sum(file.status is not FileStatus.DONE for file in operation.files)
-        seconds = settings.timeout.total_seconds()
-        seconds += files * settings.timeout_per_file.total_seconds()
-        deadline = asyncio.timeout(seconds)
         try:
             self._check_storages(operation)
             if execution.memory is None:
                 await execution.require(handler.uses(operation))
-            async with deadline:
+            async with execution.time_limit.running():
                 await (handler.rehearse if self.spine.rehearsal else handler.run)(execution)
         except NOBODYS_FAULT:
             raise
         except Exception as error:
-            if deadline.expired():
-                limit = format_duration(timedelta(seconds=seconds))
-                return TemporaryError(f"timed out after {limit}")
             return error
         return None
 

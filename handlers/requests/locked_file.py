@@ -83,10 +83,7 @@ class LockedFile:
             if read.checksum != checksum:
                 raise CorruptFileError(storage, f"{self.lfn} reads as {read}, not {checksum}")
         # Asked last, so that it also covers a transfer which began during the verification.
-        if await services.doubts.apply_to(self.lfn, storage):
-            raise UnavailableError(
-                storage, f"an unfinished transfer or removal may still delete {self.lfn}"
-            )
+        await self._refuse_doubted(storage)
 
     async def defect(self, storage: str) -> MissingFileError | CorruptFileError | None:
         try:
@@ -101,6 +98,7 @@ class LockedFile:
 
     async def upload(self, pfn: str, target: str) -> None:
         services = self.execution.services
+        await self._refuse_doubted(target)
         source, name = services.storages.open_upload(pfn, services.config.requests.upload_roots)
         try:
             if self.entries:
@@ -158,6 +156,12 @@ class LockedFile:
         with self.blaming(source, target):
             yield
         self.execution.tally.succeeded.update(_ends(source, target))
+
+    async def _refuse_doubted(self, storage: str) -> None:
+        if await self.execution.services.doubts.apply_to(self.lfn, storage):
+            raise UnavailableError(
+                storage, f"an unfinished transfer or removal may still delete {self.lfn}"
+            )
 
     def _registrations(self, storage: str) -> dict[str, Registration]:
         return {
