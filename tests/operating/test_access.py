@@ -20,6 +20,9 @@ TOKENS = {f"{role}-holder": {"token": f"{role}-token", "role": role} for role in
 PUBLIC = {"/", "/console/{path:path}", "/healthz", "/readyz", "/openapi.json"}
 EXCEPTIONS = {
     ("POST", "/api/v1/reload"): "admin",
+    ("GET", "/api/v1/plan"): "admin",
+    ("POST", "/api/v1/templates"): "admin",
+    ("DELETE", "/api/v1/templates/{name:path}"): "admin",
     ("DELETE", "/api/v1/pileups"): "admin",
     ("POST", "/api/v1/pileups/import"): "admin",
     ("DELETE", "/ms-pileup/data/pileup"): "admin",

@@ -17,6 +17,7 @@ from tests.services.waiting import eventually
 ROOT = Path(__file__).parents[2]
 ALERTS = ROOT / "deploy/prometheus-alerts.yaml"
 ELEMENT = {"element": "Site", "elementType": "Site", "name": "LCG.Yew.pt"}
+LATE_TASK = "INSERT INTO tasks (kind, due, payload) VALUES ('odd', now() - interval '1h', '')"
 
 
 class Scrape:
@@ -63,8 +64,9 @@ def test_prometheus_accepts_the_rules_and_the_dashboards_queries(promtool, tmp_p
     promtool("test", "rules", Path(__file__).with_name("alerts.yaml"))
 
 
-async def test_every_series_that_is_named_exists(start_daemon, broker, promtool):
+async def test_every_series_that_is_named_exists(start_daemon, broker, promtool, query):
     daemon = await start_daemon(broker=broker)
+    await query(LATE_TASK)
     scrape = Scrape(daemon)
     promtool("check", "metrics", given=scrape.text)
 
@@ -95,7 +97,7 @@ async def test_rates_outcomes_and_backlog_follow_what_happens(start_daemon, quer
         daemon.send("element-changed", [ELEMENT, {}], "once")
     ban = {"name": ELEMENT["name"], "status": "Banned", "reason": "fire"}
     daemon.request("POST", "/api/v1/elements/status", ban)
-    await query("INSERT INTO tasks (kind, due, payload) VALUES ('odd', now() - interval '1h', '')")
+    await query(LATE_TASK)
     await query(
         "INSERT INTO outbox (at, exchange, routing_key, message_id, body)"
         " VALUES (now() - interval '2h', '', '', '', '')"
