@@ -7,14 +7,14 @@ from gridwarden.schema.faults import InputError
 
 Section = dict[str, "str | Section"]
 
-_SIGNS = re.compile(r"\+=|[{}=]")
+_SIGNS = re.compile(r"\+=|[{}=#]")
 
 
 def parse_cfg(text: str) -> Section:
-    """A value runs to the end of its line. A section that is opened again is added to."""
+    """As in DIRAC, a value runs to the end of its line, even past a `#`."""
     reader = _Reader()
     for reader.line, line in enumerate(text.split("\n"), start=1):
-        reader.read(line.partition("#")[0])
+        reader.read(line)
     reader.refuse_stray_name()
     if reader.opened:
         name, line_number = reader.opened[-1]
@@ -52,6 +52,8 @@ class _Reader:
                 self._set(word, line[position:].strip(), append=sign[0] == "+=")
                 return
             self._note_name(word)
+            if sign[0] == "#":
+                return
             (self._open if sign[0] == "{" else self._close)()
         self._note_name(line[position:].strip())
 

@@ -47,6 +47,7 @@ def verdict_on(policies, measurements):
     ],
 )
 def test_space_thresholds_are_sizes_fractions_or_both(args, free, total, status):
+    """DIRACGrid/DIRAC#8517"""
     measurements = {"FreeDiskSpace": {"Free": free, "Total": total}}
     assert verdict_on({"FreeDiskSpace": {"args": args}}, measurements).status == status
 

@@ -69,6 +69,7 @@ async def test_an_older_measurement_never_replaces_a_newer_one(start):
 
 
 async def test_leaving_banned_keeps_the_reasons_and_waits_in_probing(start):
+    """DIRACGrid/DIRAC#376"""
     site = await start({"policies": SPACE})
     await site.send(node(**space(0)), node(**space(50)))
     reason = "50 TB of 100 TB free ### RssMachine forced status Active to Probing"
@@ -179,6 +180,7 @@ async def test_unchanged_messages_leave_no_trace(start):
 
 
 async def test_a_manual_status_resists_policies_until_its_token_expires(start):
+    """DIRACGrid/DIRAC#8213"""
     site = await start({"policies": SPACE, "actions": {"SlackAction": {"match": {"name": "-"}}}})
     await site.send(node(**space(50)))
     await site.do("set-status", name="n", status="Degraded", reason="watch", **{"for": "3h7m"})
@@ -237,6 +239,7 @@ async def test_a_dry_evaluation_gives_the_whole_decision_and_changes_nothing(sta
 
 
 async def test_old_history_is_purged_and_a_retired_element_leaves_no_readings(start):
+    """DIRACGrid/DIRAC#4629"""
     site = await start({"policies": SPACE, "history_retention": "1h"})
     await site.send(node(**space(0)))
     await site.wait("90m")

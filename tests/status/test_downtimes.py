@@ -30,6 +30,7 @@ async def test_hours_is_a_window(start):
 
 
 async def test_sending_a_downtime_again_replaces_its_window(start):
+    """DIRACGrid/DIRAC#3080"""
     site = await start(RULES)
     await site.send(announce(outage("00:05", "01:00")), announce(outage("00:30", "01:00")))
     await site.wait("29m")
@@ -39,6 +40,7 @@ async def test_sending_a_downtime_again_replaces_its_window(start):
 
 
 async def test_a_withdrawn_downtime_stops_counting_at_once(start):
+    """DIRACGrid/DIRAC#2572"""
     site = await start(RULES)
     await site.send(announce(outage("00:01", "09:00")))
     await site.wait("5m")
@@ -47,6 +49,7 @@ async def test_a_withdrawn_downtime_stops_counting_at_once(start):
 
 
 async def test_overlapping_downtimes_count_in_any_order(start):
+    """DIRACGrid/DIRAC#2353"""
     site = await start(RULES)
     overlapping = [
         outage("00:01", "00:10", identifier="short"),
@@ -60,6 +63,7 @@ async def test_overlapping_downtimes_count_in_any_order(start):
 
 
 async def test_a_downtime_by_hand_drains_then_bans_with_no_further_event(start, database):
+    """DIRACGrid/diracx#790"""
     site = await start({"policies": {"Downtime": {"args": {"drain": "25m"}}}})
     await site.send(node())
     order = {"name": "n", "id": "power", "reason": "power cut", "for": "2h"}
@@ -85,6 +89,7 @@ async def test_a_downtime_by_hand_drains_then_bans_with_no_further_event(start, 
 
 
 async def test_retiring_an_element_removes_its_downtimes(start):
+    """DIRACGrid/DIRAC#3210"""
     site = await start(RULES)
     await site.send(node())
     await site.do("add-downtime", name="n", reason="move", until="2026-02-01")

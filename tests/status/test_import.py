@@ -33,7 +33,7 @@ def test_policies_and_actions_are_carried_over_and_the_rest_is_listed(encoding):
             "LogStatusAction": {"type": "LogStatusAction"},
             "Shifters": {
                 "type": "EmailAction",
-                "combined": {"Status": ["Banned", "Error"]},
+                "combined": {"Status": ["Banned", "Error"], "Reason": ["*###*"]},
                 "results": {"DTOngoing": ["Active"]},
                 "args": {"to": ["shift@example.org"]},
             },

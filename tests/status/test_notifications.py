@@ -52,6 +52,7 @@ def mailing(mailbox, **more):
 
 
 async def test_changes_at_one_site_go_out_as_one_mail_that_names_the_installation(start, mailbox):
+    """DIRACGrid/DIRAC#1525"""
     site = await start(mailing(mailbox), installation="LHCb-Production", real=True)
     await site.send(
         node("a", site="RAL", **space(0)), node("x\nBcc: e@vil", site="PIC", **space(0))

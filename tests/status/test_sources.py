@@ -101,6 +101,8 @@ async def test_a_removed_source_takes_its_downtimes_along(start, server):
 
 @pytest.mark.parametrize("fault", ["down", "slow", "empty", "malformed"])
 async def test_the_last_reading_stands_until_its_maximum_age_and_bans_nothing(start, server, fault):
+    """DIRACGrid/DIRAC#7748"""
+
     def sites(free):
         return json.dumps({"data": [{"id": "n", "space": {"all": 100, "left": free}}]})
 
