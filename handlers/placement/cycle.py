@@ -28,7 +28,6 @@ from gridwarden.handlers.spine.spine import transact
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import StorageStatuses
 from gridwarden.schema.faults import describe
-from gridwarden.schema.statuses import Access
 from gridwarden.schema.text import storable
 
 log = structlog.get_logger()
@@ -131,8 +130,7 @@ class Cycle:
         bans = {
             (site, access): Hindrance(f"{site} {access} is {found.status}", found.cause)
             for (site, access), found in statuses.items()
-            if access in (Access.READ, Access.WRITE)
-            and found.status not in self._config.requests.usable
+            if found.status not in self._config.requests.usable
         }
         return replace(survey, rules=rules, bans=bans)
 

@@ -50,7 +50,7 @@ def tell_of_holding(transaction: Transaction, entry: Entry, before: Holding, bla
         summary = f"at {name}: released"
         cause = record(transaction, entry, summary, entry.cause, aspect=f"at {name}")
     for name, site in after.sites.items():
-        parents = [parent for parent in blame.get(name, ()) if parent] or [entry.cause]
+        parents = blame[name] if any(blame.get(name, ())) else [entry.cause]
         cause = _tell_of_site(transaction, entry, site, before.sites.get(name), parents) or cause
     if shows_in_document(before, after) and not entry.removed:
         publish(transaction, "changed", entry, cause)

@@ -88,7 +88,8 @@ class RucioCatalog:
         return any(site["rse"] == storage for site in sites)
 
     async def _known(self, lfns: Collection[str]) -> dict[str, _Known]:
-        names, known = list(lfns), {}
+        names = list(lfns)
+        known: dict[str, _Known] = {}
         for start in range(0, len(names), _FILES_IN_A_CALL):
             known |= await self._known_at_once(names[start : start + _FILES_IN_A_CALL])
         return known

@@ -35,7 +35,9 @@ def check_wish_fields(fields: Mapping[str, Any]) -> None:
 
 
 def transition(fraction: float, container: str, time: int, author: str) -> Transition:
-    return Transition(container_fraction=fraction, customDID=container, update_time=time, DN=author)
+    return Transition(
+        container_fraction=fraction, custom_did=container, update_time=time, dn=author
+    )
 
 
 def created(wanted: PileupWish, author: str, now: int) -> Entry:
