@@ -2,7 +2,8 @@
 
 import os
 import sys
-from typing import Annotated
+from functools import cache
+from typing import Annotated, Any
 
 import typer
 
@@ -33,13 +34,18 @@ def gridwarden(
     """The autopilot of a computing grid or private cloud."""
 
 
-def main() -> None:
+@cache
+def command_tree() -> Any:
     for module in modules_of(commands):
         app.add_typer(module.commands)
-    command = typer.main.get_command(app)
-    add_connection_options(command)
+    root = typer.main.get_command(app)
+    add_connection_options(root)
+    return root
+
+
+def main() -> None:
     try:
-        command(prog_name="gridwarden")
+        command_tree()(prog_name="gridwarden")
     except (InputError, StartupError, RemoteError) as error:
         print(f"gridwarden: {error}", file=sys.stderr)
         sys.exit(error.exit_code if isinstance(error, RemoteError) else 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import count
 from typing import NewType
 
 from gridwarden.handlers.spine.database import Connection
@@ -39,13 +40,15 @@ class CauseIds:
     """Numbers causes from a block that no other process has."""
 
     def __init__(self) -> None:
-        self._last = 0
+        self._block = 0
+        self._numbers = count()
 
     async def replenish(self, connection: Connection) -> None:
-        if not self._last or self._last % _BLOCK > _BLOCK // 2:
+        if not self._block or self.take() % _BLOCK > _BLOCK // 2:
             block = await connection.fetchval("SELECT nextval('cause_blocks')")
-            self._last = max(self._last, block * _BLOCK)
+            if block > self._block:
+                self._block, self._numbers = block, count(block * _BLOCK)
 
     def take(self) -> CauseId:
-        self._last += 1
-        return CauseId(self._last)
+        # A counter is atomic, and the scenarios job records from a thread.
+        return CauseId(next(self._numbers))
