@@ -75,12 +75,14 @@ class Api:
         return await self._rows(Element, "elements", filters)
 
     async def set_status(
-        self, name: str, status: str, reason: str, **more: object
+        self, /, name: str, status: str, reason: str, **more: object
     ) -> list[Element]:
         """Set a status by hand, and take the token. `more` is, say, `statusType` or `until`."""
         return await self._change_rows("status", name=name, status=status, reason=reason, **more)
 
-    async def release(self, name: str, reason: str | None = None, **more: object) -> list[Element]:
+    async def release(
+        self, /, name: str, reason: str | None = None, **more: object
+    ) -> list[Element]:
         """Give the token back to the policies."""
         return await self._change_rows("token/release", name=name, reason=reason, **more)
 

@@ -31,9 +31,18 @@ class BrokerLink:
         async with self._opening:
             if self._channel is None or self._channel.is_closed:
                 await self.close()
-                self._connection = await aio_pika.connect(self._url)
+                self._connection = await self._connect()
                 self._channel = await self._connection.channel(on_return_raises=True)
             return self._channel
+
+    async def _connect(self) -> AbstractConnection:
+        connection = aio_pika.Connection(URL(self._url))
+        try:
+            await connection.connect()
+        except BaseException:
+            await connection.close()  # Or its finaliser tries to, on whichever thread collects it.
+            raise
+        return connection
 
     async def close(self) -> None:
         connection, self._connection, self._channel = self._connection, None, None

@@ -74,6 +74,11 @@ class StuckPileup(SitePlacement):
     pileup_name: str
 
 
+class PauseChange(_Data):
+    by: str
+    reason: str
+
+
 class Rejection(_Data):
     id: int
     """As `gridwarden rejected` knows it."""
@@ -114,5 +119,7 @@ EVENT_TYPES = {
     "pileup.removed": EventType(Pileup, "A document was removed."),
     "pileup.stuck": EventType(StuckPileup, "A rule has been stuck for too long."),
     "pileup.record": EventType(PileupRecord, "A monitoring record, for one campaign and site."),
+    "effects.paused": EventType(PauseChange, "An operator stopped all outside effects."),
+    "effects.resumed": EventType(PauseChange, "An operator ended the pause."),
     "message.rejected": EventType(Rejection, "An item was set aside."),
 }

@@ -1,12 +1,13 @@
 """The `[proxy]` section."""
 
 from datetime import timedelta
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from gridwarden.schema.config.http import Address, HttpSettings, Listen
 from gridwarden.schema.config.paths import ConfigPath
+from gridwarden.schema.faults import InputError
 from gridwarden.schema.times import Duration
 
 
@@ -20,3 +21,9 @@ class ProxySettings(HttpSettings):
     """Between two attempts to forward what waits."""
     timeout: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(seconds=10)
     """The longest wait for the broker or the daemon. Keep it well below the clients' own."""
+
+    @model_validator(mode="after")
+    def _refuse_an_open_door(self) -> Self:
+        if not self.listen.is_loopback and not self.tokens:
+            raise InputError(f"listening on {self.listen} needs tokens: add [proxy.tokens.NAME]")
+        return self

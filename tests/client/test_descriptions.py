@@ -13,10 +13,12 @@ from jsonschema import Draft7Validator, Draft202012Validator
 
 from gridwarden.handlers.placement.monitoring import publish_records
 from gridwarden.handlers.spine.causes import Operator
+from gridwarden.handlers.spine.pause import pause, resume
 from gridwarden.handlers.status.commands import take
 from gridwarden.schema.config import Config
 from gridwarden.schema.descriptions.asyncapi import asyncapi
 from gridwarden.schema.descriptions.json_schemas import json_schema
+from gridwarden.schema.documents import parse_yaml
 from gridwarden.schema.event_types import EVENT_TYPES
 from gridwarden.schema.status_commands import TakeToken
 from tests.client import scenes
@@ -49,6 +51,8 @@ async def test_real_events_match_their_schemas(start_bench, stored_events, tmp_p
     await bench.jobs.placement.desk.create(scenes.PILEUP, operator)
     async with bench.spine.transaction() as transaction:
         await publish_records(bench.jobs.placement, transaction)
+        await pause(transaction, operator)
+        await resume(transaction, operator)
     await bench.jobs.placement.desk.remove(scenes.PILEUP["pileupName"], operator)
 
     events, any_event, document = await stored_events(), validator("event"), asyncapi("1")
@@ -97,6 +101,16 @@ def test_the_configuration_passes_with_its_shorthands_and_fails_with_a_misspelt_
     timeline = {"config": settings, "steps": [{"graph-event": scenes.OUTAGE}, {"wait": "20m"}]}
     validator("timeline").validate(timeline)
     assert not validator("timeline").is_valid(timeline | {"steps": [{"wait": 20}]})
+
+
+def test_the_shipped_configurations_and_timelines_pass():
+    config, timeline = validator("config"), validator("timeline")
+    for path in (ROOT / "config.toml", *ROOT.glob("examples/*/config.toml")):
+        config.validate(tomllib.loads(path.read_text()))
+    timelines = list(ROOT.glob("examples/*/timelines/*.yaml"))
+    assert timelines
+    for path in timelines:
+        timeline.validate(parse_yaml(path.read_text(), typed=True).data)
 
 
 def test_the_defaults_that_an_editor_offers_are_valid():

@@ -5,8 +5,11 @@ import signal
 import socket
 import tempfile
 
+import pytest
+
 from gridwarden.client import AsyncClient, Via
 from gridwarden.client.spool import Spool
+from gridwarden.schema.config import Config
 from tests.services.waiting import eventually
 
 GRAPH = "graph-event"
@@ -71,3 +74,9 @@ async def test_tokens_limits_metrics_and_the_service_manager(start_proxy, nobody
 
         assert await asyncio.to_thread(proxy.stop, signal.SIGTERM) == 0
         assert manager.recv(99) == b"STOPPING=1"
+
+
+def test_beyond_loopback_it_needs_tokens_of_its_own():
+    settings = {"http": {"tokens": {"a": {"token": "b"}}}, "proxy": {"listen": "0.0.0.0:8471"}}
+    with pytest.raises(ValueError, match=r"add \[proxy.tokens.NAME\]"):
+        Config.model_validate(settings)
