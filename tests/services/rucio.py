@@ -7,6 +7,7 @@ import asyncio
 import itertools
 import json
 import os
+import signal
 import subprocess
 import tempfile
 from contextlib import suppress
@@ -98,7 +99,7 @@ class RucioServer:
         return self
 
     def __exit__(self, *_):
-        self._process.terminate()
+        self._process.send_signal(signal.SIGINT)  # SIGTERM would wait for idle connections.
         self._process.wait()
 
     def _configure(self):

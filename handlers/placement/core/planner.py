@@ -178,18 +178,20 @@ class _Planner:
         lacking = needed - counted - sum(map(copies.is_usable, dropped))
         if lacking > 0 and copies.size:
             kept = kept + self._best_spares(taken=[*self.wanted, *spares, *dropped])[:lacking]
-        purpose = []
-        for site in self.wanted:
-            if kept and not copies.is_usable(site):
-                trouble = copies.trouble(site) or Hindrance("its copy is not complete yet")
-                purpose.append(Hindrance(f"stands in for {site} ({trouble.reason})", trouble.cause))
         for site in kept:
-            self._hold(site, SiteRole.SPARE, purpose)
+            self._hold(site, SiteRole.SPARE, self._purpose_of_spares())
         # Only now, so that no site of this pileup is judged by the quota left after its own rule.
         for step in self.steps:
             if step.action is Action.ADD_RULE:
                 self.free[step.site] -= copies.size
         return kept
+
+    def _purpose_of_spares(self) -> list[Hindrance]:
+        return [
+            Hindrance(f"stands in for {site} ({trouble.reason})", trouble.cause)
+            for site in self.wanted
+            if not self.copies.is_usable(site) and (trouble := self.copies.trouble(site))
+        ] or [Hindrance("kept until the wanted sites are whole")]
 
     def _best_spares(self, taken: Sequence[str]) -> list[str]:
         """A copy that is still there comes first, and then the most free quota."""
