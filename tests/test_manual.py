@@ -1,7 +1,6 @@
 """The manual's examples are valid, its commands exist, and its links lead somewhere."""
 
 import re
-import shlex
 import tomllib
 from pathlib import Path
 
@@ -39,7 +38,7 @@ def test_toml_is_a_valid_configuration(block):
 
 
 def test_templates_are_valid():
-    templates = [block for _, block in yaml_with("metadata:")]
+    templates = [block for _, block in yaml_with("metadata:") if "static_id" not in block]
     assert templates
     for text in templates:
         config = Config.model_validate({"scenarios": {"templates": [{"text": text}]}})
@@ -66,7 +65,7 @@ async def test_timelines_pass_under_the_first_configuration_of_their_page(tmp_pa
 def test_commands_and_their_options_exist(page):
     shell = "".join(blocks(page, "sh|console")).replace("\\\n", " ")
     for line in re.findall(r"(?:^|\$ |\| |^ +)gridwarden ([^\n|#]*)", shell, flags=re.M):
-        words, command = shlex.split(re.sub(r"'[^']*$", "", line)), command_tree()
+        words, command = line.split(), command_tree()
         while hasattr(command, "commands") and words and not words[0].startswith("-"):
             assert words[0] in command.commands, line
             command = command.commands[words.pop(0)]

@@ -1,8 +1,9 @@
 """The real jobs on a virtual clock, turned by hand."""
 
+import asyncio
 import json
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -13,6 +14,8 @@ from gridwarden.daemon.intake.rejected import Rejected
 from gridwarden.daemon.scheduler import may_turn
 from gridwarden.handlers.spine.clock import VirtualClock
 from gridwarden.handlers.spine.database import Database
+from gridwarden.handlers.spine.errors import DatabaseUnavailableError
+from gridwarden.handlers.spine.ownership import Ownership
 from gridwarden.handlers.spine.rehearsal import Rehearsal
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.workers import Worker
@@ -45,8 +48,6 @@ class Bench:
         for _ in range(_MOST_ROUNDS):
             busy, upcoming = False, []
             for job in self.jobs:
-                if job.ownership:
-                    await job.ownership.heartbeat()
                 for worker in job.workers:
                     due = await worker.next_due()
                     if due and due > self.clock.time:
@@ -85,6 +86,13 @@ class Bench:
         return state
 
 
+async def _keep_lock(ownership: Ownership) -> None:
+    with suppress(DatabaseUnavailableError):
+        while True:
+            await asyncio.sleep(2)
+            await ownership.heartbeat()
+
+
 @asynccontextmanager
 async def open_bench(
     database: Database, config: Config, start: datetime, rehearsal: Rehearsal | None
@@ -109,6 +117,7 @@ async def open_bench(
                 # The server may not yet have noticed that the previous bench has gone.
                 while not await job.ownership.try_acquire():
                     pass
+                cleanup.callback(asyncio.create_task(_keep_lock(job.ownership)).cancel)
                 await load(job, job.ownership)
         await bench.settle()
         yield bench
