@@ -180,6 +180,7 @@ class LockedFile:
             size=self.record.size,
             checksum=checksum_of(self.record),
             before_publish=self.confirm,
+            while_queued=self.execution.time_limit.queueing,
         )
         try:
             found = await attempt()

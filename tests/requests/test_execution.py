@@ -7,6 +7,7 @@ from structlog.testing import capture_logs
 
 from gridwarden.daemon import lifecycle
 from gridwarden.daemon.scheduler import run_worker
+from gridwarden.handlers.connectors.storage import Storage
 from gridwarden.handlers.requests import queue
 from gridwarden.handlers.requests.job import RequestsJob
 from gridwarden.handlers.spine.pause import pause, resume
@@ -314,3 +315,29 @@ async def test_a_request_whose_type_has_left_the_configuration_fails(grid, start
     await grid.start()
     await grid.wait(minutes=1)
     assert (await grid.get(waiting)).error == "no handler is configured for Do"
+
+
+async def test_waiting_for_a_storages_turn_is_not_timed(grid, monkeypatch):
+    await grid.start(
+        handlers={"ReplicateAndRegister": {"timeout": "0s", "timeout_per_file": "1h"}},
+        storage={"B": {"url": "B", "max_transfers": 1}},
+    )
+    await grid.place("/f", "A")
+    await grid.place("/g", "A")
+    gate = Gate(monkeypatch, Storage, "write")
+    first = await grid.begin(operation("ReplicateAndRegister", "/f", target="B"))
+    await gate.reached.wait()
+    deadlines, timeout = [], asyncio.timeout
+
+    def noted(seconds):
+        deadline = timeout(seconds)
+        deadlines.extend([deadline] if seconds == 3600 else [])
+        return deadline
+
+    monkeypatch.setattr(asyncio, "timeout", noted)
+    second = await grid.begin(operation("ReplicateAndRegister", "/g", target="B"))
+    await eventually(lambda: deadlines and deadlines[0].when() is None)
+    gate.opened.set()
+    await grid.job.executor.finish()
+    assert deadlines[0].when() is not None
+    assert [(await grid.get(each)).status for each in (first, second)] == ["Done", "Done"]

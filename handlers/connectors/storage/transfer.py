@@ -9,7 +9,14 @@ import asyncio
 import hashlib
 import posixpath
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AsyncExitStack, aclosing, asynccontextmanager, suppress
+from contextlib import (
+    AbstractContextManager,
+    AsyncExitStack,
+    aclosing,
+    asynccontextmanager,
+    nullcontext,
+    suppress,
+)
 from dataclasses import dataclass
 from functools import partial
 from uuid import uuid4
@@ -34,6 +41,7 @@ _CLEAN_UP_SECONDS = 10
 log = structlog.get_logger()
 
 Hook = Callable[[], Awaitable[object]]
+Span = Callable[[], AbstractContextManager[object]]
 
 
 async def _go_ahead() -> None:
@@ -50,18 +58,19 @@ async def copy(
     checksum: Checksum | None = None,
     replace: bool = False,
     before_publish: Hook = _go_ahead,
+    while_queued: Span = nullcontext,
 ) -> Fingerprint:
     """Leave a verified copy at `lfn` on `target`. One that is there already is kept.
 
     `size` and `checksum` say what the file must hold; without them the source is believed.
     A different file at the target raises `OccupiedError`, unless `replace` is set and the new
     bytes have been checked against a given `checksum`. `before_publish` may raise to call the
-    copy off at the last moment.
+    copy off at the last moment. `while_queued` surrounds the wait for a turn at the storages.
     """
     if f"/{STAGING_PREFIX}" in target.checked(lfn):
         raise BadPathError(target.name, f"names that start with {STAGING_PREFIX} are reserved")
     transfer = _Transfer(source, source_lfn or lfn, target, lfn, size, checksum, before_publish)
-    async with _turn(source, target), staging(target, lfn) as folder:
+    async with _turn(while_queued, source, target), staging(target, lfn) as folder:
         return await transfer.run(folder, replace=replace and checksum is not None)
 
 
@@ -81,12 +90,13 @@ async def staging(storage: Storage, lfn: str) -> AsyncIterator[str]:
 
 
 @asynccontextmanager
-async def _turn(*storages: Storage) -> AsyncIterator[None]:
+async def _turn(while_queued: Span, *storages: Storage) -> AsyncIterator[None]:
     """Slots are taken in order of name, so opposite copies cannot hold one each for ever."""
     endpoints = {storage.endpoint for storage in storages}
     async with AsyncExitStack() as held:
-        for endpoint in sorted(endpoints, key=lambda endpoint: endpoint.name):
-            await held.enter_async_context(endpoint.transfers)
+        with while_queued():
+            for endpoint in sorted(endpoints, key=lambda endpoint: endpoint.name):
+                await held.enter_async_context(endpoint.transfers)
         yield
 
 
