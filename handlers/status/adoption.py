@@ -46,7 +46,8 @@ async def adopt(desk: Desk, config: Config, before: Config, cause: CauseId | Non
     # If another daemon noted these rules first, this one may have swept with its old ones.
     if differs_from_stored or _digest(config) != _digest(before):
         desk.transaction.schedule(SWEEP, Sweep(), trigger(), key="")
-    await desk.open(await store.configured_names(desk.connection) | config.storage.keys())
+    names = await store.configured_names(desk.connection) | config.storage.keys()
+    await desk.open(names, registering=True)
     for name, rows in desk.elements.items():
         resources = [row for row in rows if row.element == Family.RESOURCE]
         if name in config.storage:

@@ -7,6 +7,7 @@ from gridwarden.handlers.spine.causes import CauseKind
 from gridwarden.handlers.spine.followups import StateChanged, TransferOutcomes
 from gridwarden.handlers.spine.inbox import Item
 from gridwarden.handlers.spine.tasks import Task
+from gridwarden.handlers.status import store
 from gridwarden.handlers.status.core.messages import (
     Report,
     rows_meant,
@@ -40,7 +41,7 @@ def absorb(shelf: Shelf, report: Report, rows: list[Row], trigger: Trigger) -> l
 
 
 async def apply_messages(desk: Desk, items: Sequence[Item[Report]]) -> None:
-    await desk.open({item.payload.message.name for item in items})
+    await desk.open({item.payload.message.name for item in items}, registering=True)
     for item in items:
         message = item.payload.message
         if message.deleted:
@@ -71,6 +72,8 @@ async def apply_report(desk: Desk, report: Report, rows: list[Row], trigger: Tri
 
 async def follow_states(desk: Desk, tasks: Sequence[Task[StateChanged]]) -> None:
     causes = {task.payload.vertex: task.cause for task in tasks}
+    # An element that is being registered may have read the state before it changed.
+    await store.await_registrations(desk.connection)
     await desk.open(causes)
     for row in list(desk):
         if any(policy.kind == GRAPH for policy in desk.rulebook.policies_for(row)):

@@ -37,7 +37,7 @@ class Shelf:
         self._deduced_states = deduced_states
         self._lock = lock
 
-    async def open(self, names: Collection[str]) -> None:
+    async def open(self, names: Collection[str], *, registering: bool = False) -> None:
         if not (wanted := set(names) - self.elements.keys()):
             return
         self.elements.update({name: [] for name in sorted(wanted)})
@@ -45,6 +45,8 @@ class Shelf:
             self.elements[row.name].append(row)
         # Read under the row locks: whoever changes a state later also decides later.
         if self.rulebook.reads_graph:
+            if registering and not all(self.elements.values()):
+                await store.begin_registering(self.connection)
             for name, found in (await self._deduced_states(self.connection, wanted)).items():
                 self.states[name] = Witness(found.state, found.cause)
 

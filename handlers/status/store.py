@@ -74,3 +74,12 @@ async def names_after(connection: Connection, after: str, most: int) -> list[str
 
 async def configured_names(connection: Connection) -> set[str]:
     return {name for (name,) in await connection.fetch(sql.configured_names)}
+
+
+async def begin_registering(connection: Connection) -> None:
+    """A new row has no lock for others to wait on, so this stands in until the commit."""
+    await connection.execute(sql.begin_registering)
+
+
+async def await_registrations(connection: Connection) -> None:
+    await connection.execute(sql.await_registrations)

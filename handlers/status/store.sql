@@ -56,3 +56,13 @@ WHERE ($1::text IS NULL OR element ~ $1) AND ($2::text IS NULL OR element_type ~
     AND ($3::text IS NULL OR name ~ $3) AND ($4::text IS NULL OR status_type ~ $4)
     AND ($5::text IS NULL OR vo ~ $5) AND ($6::text IS NULL OR coalesce(site, '') ~ $6)
     AND ($7::text IS NULL OR site = $7 OR (site IS NULL AND $7 = ''))
+
+-- name: begin_registering
+SELECT pg_advisory_xact_lock_shared(hashtextextended('gridwarden registrations', 0))
+
+-- name: await_registrations
+-- Rolling back gives the lock up the moment it is granted.
+SAVEPOINT barrier;
+SELECT pg_advisory_xact_lock(hashtextextended('gridwarden registrations', 0));
+ROLLBACK TO barrier;
+RELEASE barrier

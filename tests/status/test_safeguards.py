@@ -173,35 +173,3 @@ async def test_failing_transfers_ban_the_access_that_fails_until_the_window_pass
     assert await site.status("good", statusType="ReadAccess") == "Active"
     await site.wait("11m")
     assert await site.status("bad", statusType="WriteAccess") == "Probing"
-
-
-async def test_a_deduced_state_decides_its_element_at_once(start, tmp_path):
-    template = {
-        "metadata": {"version": 3, "name": "down", "type": "standard"},
-        "entities": {"alarm": {"category": "ALARM"}, "host": {"type": "host"}},
-        "scenarios": [
-            {
-                "condition": "alarm [on] host",
-                "actions": [{"set_state": {"state": "ERROR", "target": "host"}}],
-            }
-        ],
-    }
-    (tmp_path / "down.yaml").write_text(json.dumps(template))
-    site = await start({"policies": {"Graph": {}}}, scenarios={"templates": ["down.yaml"]})
-    await site.send(node())
-    alarm = {"id": "a", "category": "ALARM", "type": "zabbix", "name": "link down"}
-    events = [
-        {"vertex": {"id": "n", "category": "RESOURCE", "type": "host"}},
-        {"vertex": alarm},
-        {"edge": {"source": "a", "target": "n", "label": "on"}},
-    ]
-    await site.bench.send("graph-event", [{"op": "upsert"} | event for event in events])
-    row, policy, state, *rest = await site.story()
-    assert (row, policy) == (
-        "n: Active → Banned",
-        "policy Graph says Banned: The deduced state is ERROR",
-    )
-    assert "ERROR" in state
-    assert any("link down" in line for line in rest)
-    await site.bench.send("graph-event", {"op": "delete", "vertex": {"id": "a"}})
-    assert await site.status() == "Probing"

@@ -1,0 +1,56 @@
+import asyncio
+import json
+from types import SimpleNamespace
+
+import pytest
+
+from gridwarden.handlers.spine.inbox import Item
+from tests.services.waiting import eventually
+from tests.status.site import node
+
+TEMPLATE = {
+    "metadata": {"version": 3, "name": "down", "type": "standard"},
+    "entities": {"alarm": {"category": "ALARM"}, "host": {"type": "host"}},
+    "scenarios": [
+        {
+            "condition": "alarm [on] host",
+            "actions": [{"set_state": {"state": "ERROR", "target": "host"}}],
+        }
+    ],
+}
+ALARM = [
+    {"op": "upsert", "vertex": {"id": "n", "category": "RESOURCE", "type": "host"}},
+    {"op": "upsert", "vertex": {"id": "a", "category": "ALARM", "type": "z", "name": "link down"}},
+    {"op": "upsert", "edge": {"source": "a", "target": "n", "label": "on"}},
+]
+
+
+@pytest.fixture
+async def site(start, tmp_path):
+    (tmp_path / "down.yaml").write_text(json.dumps(TEMPLATE))
+    return await start({"policies": {"Graph": {}}}, scenarios={"templates": ["down.yaml"]})
+
+
+async def test_a_deduced_state_decides_its_element_at_once(site):
+    await site.send(node())
+    await site.bench.send("graph-event", ALARM)
+    row, policy, state, *rest = await site.story()
+    assert row == "n: Active → Banned"
+    assert policy == "policy Graph says Banned: The deduced state is ERROR"
+    assert "ERROR" in state
+    assert any("link down" in line for line in rest)
+    await site.bench.send("graph-event", {"op": "delete", "vertex": {"id": "a"}})
+    assert await site.status() == "Probing"
+
+
+async def test_a_state_that_changes_during_a_registration_is_not_missed(site):
+    async def is_done_or_waiting():
+        return alarm.done() or await site.fetch("SELECT FROM pg_locks WHERE NOT granted")
+
+    inbox = site.job.inbox
+    async with site.bench.spine.transaction() as transaction:
+        await inbox.apply(transaction, [Item(inbox.parse(node()), SimpleNamespace(cause=None))])
+        alarm = asyncio.create_task(site.bench.send("graph-event", ALARM))
+        await eventually(is_done_or_waiting)
+    await alarm
+    assert await site.status() == "Banned"
