@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridwarden.schema.faults import suggestion
 from gridwarden.schema.templates.functions import GET_ATTR, texts_in
-from gridwarden.schema.templates.model import Action, ActionType, Template, Test
+from gridwarden.schema.templates.model import VITRAGE_ACTIONS, Action, ActionType, Template, Test
 from gridwarden.schema.templates.parts import Part
 
 # The required fields, then the optional ones.
@@ -19,6 +19,10 @@ _FIELDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     ActionType.SUBMIT_REQUEST: (("request",), ("target",)),
 }
 _ENTITY_FIELDS = ("target", "source", "causing_alarm")
+_CAUSE_FIELDS: dict[str, str] = {
+    ActionType.RAISE_ALARM: "causing_alarm",
+    ActionType.ADD_CAUSAL_RELATIONSHIP: "source",
+}
 _NAME_FIELDS = ("alarm_name", "severity", "state", "workflow")
 _IS_ALARM = Test("vitrage_category", ("ALARM",))
 
@@ -51,9 +55,9 @@ def read_actions(part: Part, template: Template, common: str, outlets: Outlets) 
         }
         for key in fields.keys() & _NAME_FIELDS if kind in _FIELDS else ():
             fields[key].name()
-        _check_functions(fields, template)
+        _check_functions(kind, fields, template)
         _check_particulars(entry, kind, fields, roles, template, outlets)
-        source = roles.get("source") or roles.get("causing_alarm")
+        source = roles.get(_CAUSE_FIELDS.get(kind, ""))
         values = {key: field.value for key, field in fields.items()}
         actions.append(Action(kind, roles.get("target", common), source, values, entry.line))
     return actions
@@ -87,13 +91,15 @@ def _unpack(entry: Part, template: Template, known: list[str]) -> tuple[str, dic
     return kind, fields | (targets.fields(optional=("source", "target")) if targets else {})
 
 
-def _check_functions(fields: dict[str, Part], template: Template) -> None:
+def _check_functions(kind: str, fields: dict[str, Part], template: Template) -> None:
     for field in fields.values():
         for text in texts_in(field):
             calls = GET_ATTR.findall(text.value)
-            if text.value.startswith("get_attr(") and not calls:
-                raise text.fault("write it as get_attr(ENTITY, PROPERTY)")
-            for entity, _ in calls:
+            usable = calls if kind not in VITRAGE_ACTIONS else GET_ATTR.fullmatch(text.value)
+            if "get_attr(" in text.value and not usable:
+                warning = "this is plain text; a function reads get_attr(ENTITY, PROPERTY)"
+                template.warnings.append((warning, text.line))
+            for entity, _ in calls if usable else ():
                 Part(text.document, entity, text.path).choice("entity", template.entities)
 
 

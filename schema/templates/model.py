@@ -33,6 +33,10 @@ class ActionType(StrEnum):
     SUBMIT_REQUEST = "submit_request"
 
 
+VITRAGE_ACTIONS = frozenset(ActionType) - {ActionType.WEBHOOK, ActionType.SUBMIT_REQUEST}
+"""These take a function only as a whole value."""
+
+
 class Test(NamedTuple):
     """What one property of a vertex must be."""
 

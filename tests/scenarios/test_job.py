@@ -102,6 +102,19 @@ async def test_restarts_and_failures_at_any_point_change_nothing(
     assert raised == {f"{each['name']}@{each['target']}" for each in expected["alarms"]}
 
 
+async def test_memory_that_cannot_be_restored_is_given_up(start, monkeypatch):
+    async def fail(_):
+        raise DatabaseUnavailableError
+
+    bench = await start()
+    await bench.graph(*OUTAGE)
+    with monkeypatch.context() as patch, pytest.raises(DatabaseUnavailableError):
+        patch.setattr(Writes, "flush", fail)
+        await bench.jobs.scenarios.add_template(TemplateSubmission(text=HOST_DOWN), ANN)
+    assert not bench.jobs.scenarios.ownership.active.is_set()
+    assert await (await start()).deductions() == DEDUCED
+
+
 async def test_an_edge_counts_once_its_ends_exist_and_goes_with_either(start):
     bench = await start(HOST_DOWN)
     await bench.graph(edge("a", "on", "h"), edge("h", "contains", "v"))

@@ -87,6 +87,20 @@ def test_which_vertices_fit_an_entity(tests, properties, fits):
     assert bool(rig.deductions()["marked_down"]) == fits
 
 
+def test_a_function_that_yaml_or_other_text_has_spoilt_gets_a_warning():
+    [entry] = Rig(PLAIN.replace("ERROR", "'get_attr(host, name) is down'")).library.entries
+    assert [(fault.warning, fault.line) for fault in entry.faults] == [(True, 10)]
+
+
+def test_only_causing_alarm_links_a_raised_alarm():
+    raising = INCLUDING.replace("set_state", "raise_alarm").replace(
+        "{target", "{source: alarm, target"
+    )
+    rig = Rig(DEFINITIONS, raising.replace("{state:", "{alarm_name: x, severity:"))
+    rig.apply(*host("h"), *alarm("a", "down", "h"))
+    assert (rig.alarms(), rig.deductions()["causal"]) == (["x@h"], [])
+
+
 def test_names_that_trouble_vitrage_are_ordinary():
     rig = Rig(template(("S [on] beta", raises("cpu (high)", "beta")), S={"name": "s"}, beta={}))
     rig.apply(*host("h"), *alarm("a", "s", "h"))

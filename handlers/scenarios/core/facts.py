@@ -12,7 +12,7 @@ from gridwarden.handlers.scenarios.core.rules import Rule
 from gridwarden.handlers.scenarios.core.search import Row
 from gridwarden.schema import limits
 from gridwarden.schema.templates.functions import fill_attributes
-from gridwarden.schema.templates.model import ActionType
+from gridwarden.schema.templates.model import VITRAGE_ACTIONS, ActionType
 
 HOLDS = "holds"
 """The value of a fact that has no degrees."""
@@ -81,8 +81,7 @@ class Producer:
             return None if slot is None else reader(key, self._rankings)(row[slot])
 
         action = self.rule.action
-        # Vitrage's own actions take a function only as a whole value.
-        within_text = action.type not in (*_KINDS, ActionType.EXECUTE_MISTRAL)
+        within_text = action.type not in VITRAGE_ACTIONS
         filled: dict[str, Any] = fill_attributes(action.fields, read, within_text)
         return filled
 
