@@ -2,7 +2,6 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from gridwarden.handlers.spine import ownership
 from gridwarden.handlers.spine.causes import Operator
 from tests.services.rucio import rucio, rucio_server  # noqa: F401
 
@@ -48,12 +47,6 @@ class Placement:
                 order | {"reason": "cooling failed", "forever": True}
             )
         await self.bench.settle()
-
-
-@pytest.fixture(autouse=True)
-def patient_ownership(monkeypatch):
-    """A bench sends no heartbeat while a test waits for Rucio, which is long on a busy machine."""
-    monkeypatch.setattr(ownership, "_SILENCE_SECONDS", 600)
 
 
 @pytest.fixture
