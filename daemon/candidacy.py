@@ -44,8 +44,11 @@ class Candidacy:
 
     async def run(self) -> None:
         """Runs until cancelled, because the job's workers need the lock while they drain."""
+        task = asyncio.current_task()
+        assert task
         try:
-            while True:
+            # A rollback on a dead connection raises an outage in place of the cancellation.
+            while not task.cancelling():
                 try:
                     await self._stand()
                 except DatabaseUnavailableError as error:

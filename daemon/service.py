@@ -20,6 +20,7 @@ from gridwarden.daemon.migrations import migrate
 from gridwarden.daemon.outage import Outage
 from gridwarden.daemon.retention import RetentionWorker
 from gridwarden.daemon.scheduler import DRAIN_SECONDS, run_worker
+from gridwarden.daemon.stuck_sessions import end_stuck_sessions
 from gridwarden.handlers.spine.clock import SystemClock
 from gridwarden.handlers.spine.database import Database
 from gridwarden.handlers.spine.spine import Spine
@@ -73,7 +74,8 @@ class Daemon:
         self.started = True
 
     async def _serve(self, tasks: asyncio.TaskGroup) -> None:
-        candidacies = [tasks.create_task(candidacy.run()) for candidacy in self.candidacies]
+        keepers = [tasks.create_task(candidacy.run()) for candidacy in self.candidacies]
+        keepers.append(tasks.create_task(end_stuck_sessions(self.spine.database, self.lifecycle)))
         writers = [tasks.create_task(loop) for loop in (*self._workers(), *self._consumers())]
         senders = [tasks.create_task(loop) for loop in self._senders()]
         systemd.notify("READY=1")
@@ -85,7 +87,7 @@ class Daemon:
         for wakeup in self.spine.wakeups.values():
             wakeup.set()
         await _wind_down(writers, DRAIN_SECONDS + 8)
-        await _wind_down(candidacies, 0)
+        await _wind_down(keepers, 0)
         self._intake_ended.set()
         self.spine.wake(OUTBOX_WORKER)
         await _wind_down(senders, _LAST_EVENTS_SECONDS)

@@ -7,6 +7,7 @@ from typing import cast
 
 import aio_pika
 import aiormq
+import structlog
 from aiormq import Channel
 from yarl import URL
 
@@ -18,7 +19,17 @@ from gridwarden.daemon.outage import Outage
 # How soon the broker takes back the deliveries of a frozen process.
 _HEARTBEAT_SECONDS = 10
 _CONNECT_SECONDS = 20
-_BROKER_ERRORS = (aiormq.AMQPError, aiormq.ChannelInvalidStateError, OSError, RuntimeError)
+_BROKER_ERRORS = (
+    aiormq.AMQPError,
+    aiormq.ChannelInvalidStateError,
+    OSError,
+    RuntimeError,
+    # From a connection that ends during the handshake.
+    EOFError,
+    StopAsyncIteration,
+)
+
+log = structlog.get_logger()
 
 
 class Link:
@@ -45,6 +56,9 @@ class Link:
             except _BROKER_ERRORS as error:
                 self._outage.note(error)
                 await self._lifecycle.sleep()
+            except Exception:
+                log.exception("the broker link failed; it will be made again", link=self.name)
+                await self._lifecycle.sleep(5)
             except asyncio.CancelledError:
                 # aiormq cancels whatever waits on a connection that closes.
                 if (task := asyncio.current_task()) and task.cancelling():
@@ -59,8 +73,30 @@ class Link:
                 await topology.declare(channel)
             self.connected = True
             self._outage.end()
-            await use(cast(Channel, await channel.get_underlay_channel()))
+            await self._use(cast(Channel, await channel.get_underlay_channel()), use)
         finally:
             self.connected = False
-            with suppress(*_BROKER_ERRORS):
+            with suppress(Exception):
                 await asyncio.wait_for(connection.close(), timeout=3)
+
+    async def _use(self, channel: Channel, use: Callable[[Channel], Awaitable[None]]) -> None:
+        try:
+            await use(channel)
+        except OSError:
+            # A broker that is short of memory or disk keeps every blocked connection and its
+            # unread messages. Each new one would add to its load, and repeat the same events.
+            blocked = Outage("broker")
+            while not self._lifecycle.stopping and await _is_blocked(channel):
+                blocked.note(ConnectionError("the broker blocks publishers"))
+            blocked.end()
+            raise
+
+
+async def _is_blocked(channel: Channel) -> bool:
+    if channel.is_closed:
+        return False
+    try:
+        await asyncio.wait_for(channel.connection.ready(), timeout=1)
+    except TimeoutError:
+        return True
+    return False

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import asyncpg
@@ -16,8 +17,8 @@ if TYPE_CHECKING:
 else:
     Connection = asyncpg.Connection
 
+COMMAND_TIMEOUT = timedelta(minutes=2)
 _CONNECT_SECONDS = 10
-_COMMAND_SECONDS = 120
 _JSONB_VERSION = b"\x01"
 # SQLSTATE prefixes: connection, resources, shutdown, system error, read-only, idle for too long.
 _OUTAGE_STATES = ("08", "53", "57", "58", "25006", "25P03")
@@ -91,7 +92,7 @@ class Database:
         self._options: dict[str, Any] = {
             "dsn": url,
             "timeout": _CONNECT_SECONDS,
-            "command_timeout": _COMMAND_SECONDS,
+            "command_timeout": COMMAND_TIMEOUT.total_seconds(),
             "server_settings": _SESSION_SETTINGS,
         }
         self._pool = asyncpg.create_pool(

@@ -1,0 +1,44 @@
+"""Ends the database sessions of a daemon that froze in the middle of a statement.
+
+PostgreSQL's timeouts cover a session that is idle. One that waits for the rest of a statement or
+of a COPY counts as active, and would keep its locks, and with them the standby, for ever.
+"""
+
+import structlog
+
+from gridwarden.daemon.lifecycle import Lifecycle
+from gridwarden.handlers.spine.database import COMMAND_TIMEOUT, Database, classified_errors
+from gridwarden.handlers.spine.errors import DatabaseUnavailableError
+from gridwarden.handlers.spine.leases import LEASE
+from gridwarden.handlers.spine.statements import Statements
+
+sql = Statements(__file__)
+log = structlog.get_logger()
+
+_EVERY_SECONDS = 2
+
+
+async def end_stuck_sessions(database: Database, lifecycle: Lifecycle) -> None:
+    while not lifecycle.stopping:
+        try:
+            await _watch(database, lifecycle)
+        except DatabaseUnavailableError as error:
+            lifecycle.database_outage.note(error)
+        except Exception:
+            log.exception("cannot end stuck database sessions")
+            await lifecycle.sleep(60)
+        await lifecycle.sleep(_EVERY_SECONDS)
+
+
+async def _watch(database: Database, lifecycle: Lifecycle) -> None:
+    # Every pooled connection may be waiting for the very locks that are to be freed.
+    connection = await database.connect()
+    try:
+        while not lifecycle.stopping:
+            with classified_errors(connection):
+                rows = await connection.fetch(sql.end, LEASE, COMMAND_TIMEOUT, timeout=10)
+            for row in rows:
+                log.warning("ended the database session of a silent daemon", pid=row["pid"])
+            await lifecycle.sleep(_EVERY_SECONDS)
+    finally:
+        connection.terminate()
