@@ -1,0 +1,210 @@
+"""The kinds of fault, a seeded plan of them, and its execution."""
+
+import asyncio
+import random
+import signal
+import time
+from collections import Counter
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+
+from gridwarden.handlers.spine.leases import LEASE
+
+_PAST_THE_LEASES = LEASE.total_seconds() + 3
+WEIGHTS = {
+    "kill_daemon": 16,
+    "freeze_daemon": 4,
+    "isolate_daemon": 1.5,
+    "restart_postgres": 6,
+    "crash_postgres": 6,
+    "restart_rabbit": 3,
+    "kill_rabbit": 3,
+    "cut_database": 14,
+    "cut_broker": 14,
+    "lose_database_answers": 16,
+    "lose_broker_traffic": 16,
+}
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    start: float
+    """Seconds into the run. It begins later if its victim is in the grip of another fault."""
+    at_owner: bool
+    """Whether it prefers the graph's owner to the standby."""
+    aim: float
+    """Seconds from a burst of messages to the blow."""
+    length: float
+    """From 0 to 1."""
+
+
+def plan(seed, count, spacing):
+    """Every kind comes once before any comes twice."""
+    rng = random.Random(seed)
+    kinds = rng.sample(list(WEIGHTS), len(WEIGHTS))
+    kinds += rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=count)
+    return [
+        Fault(
+            kind,
+            start=(number + rng.random()) * spacing,
+            at_owner=rng.random() < 0.7,
+            aim=rng.uniform(0.01, 0.3),
+            length=rng.random(),
+        )
+        for number, kind in enumerate(kinds[:count])
+    ]
+
+
+class Injector:
+    def __init__(self, cluster, load, say):
+        self.done = Counter()
+        self.takeovers = []
+        """Seconds from the death of the graph's owner until a standby had loaded the graph."""
+        self.crashes = []
+        self._cluster = cluster
+        self._load = load
+        self._say = say
+        self._gripped = set()
+        self._last_blow = {}
+
+    async def run(self, faults):
+        async with asyncio.TaskGroup() as tasks:
+            for fault in faults:
+                tasks.create_task(self._inject(fault))
+        for node in self._cluster.nodes:
+            await self._revive_if_crashed(node)
+
+    async def _inject(self, fault):
+        await asyncio.sleep(fault.start)
+        await getattr(self, fault.kind)(fault)
+        self.done[fault.kind] += 1
+
+    async def kill_daemon(self, fault):
+        async with self._daemon(fault) as node:
+            [other] = set(self._cluster.nodes) - {node}
+            roles = [await self._cluster.role(each) for each in (node, other)]
+            await self._aim(fault, node.name)
+            died = time.monotonic()
+            await asyncio.to_thread(node.daemon.stop, signal.SIGKILL)
+            if roles == ["owner", "standby"]:
+                await self._time_takeover(other, died)
+            await asyncio.sleep(2 * fault.length)
+            await self._start(node)
+
+    async def freeze_daemon(self, fault):
+        async with self._daemon(fault) as node:
+            await self._aim(fault, node.name)
+            node.daemon.process.send_signal(signal.SIGSTOP)
+            await asyncio.sleep(_PAST_THE_LEASES + 5 * fault.length)
+            node.daemon.process.send_signal(signal.SIGCONT)
+
+    async def isolate_daemon(self, fault):
+        """It runs on, and what it sends arrives after its leases have ended."""
+        async with self._daemon(fault) as node:
+            await self._aim(fault, node.name)
+            for relay in (node.database, node.broker):
+                relay.outward.clear()
+                relay.inward.clear()
+            await asyncio.sleep(_PAST_THE_LEASES + 5 * fault.length)
+            node.database.mend()
+            node.broker.mend()
+
+    async def restart_postgres(self, fault, how=signal.SIGINT):
+        async with self._grip([self._cluster.postgres]) as postgres:
+            await self._aim(fault, "PostgreSQL")
+            await postgres.stop(how)
+            await asyncio.sleep(2 * fault.length)
+            await postgres.start()
+
+    async def crash_postgres(self, fault):
+        """No checkpoint is written, so it comes back by replaying its log."""
+        await self.restart_postgres(fault, signal.SIGQUIT)
+
+    async def restart_rabbit(self, fault, how=signal.SIGTERM):
+        async with self._grip([self._cluster.rabbit]) as rabbit:
+            await self._aim(fault, "RabbitMQ")
+            await asyncio.to_thread(rabbit.stop, how)
+            await asyncio.to_thread(rabbit.start)
+            await asyncio.sleep(5)
+
+    async def kill_rabbit(self, fault):
+        await self.restart_rabbit(fault, signal.SIGKILL)
+
+    async def cut_database(self, fault):
+        async with self._daemon(fault, needing=self._cluster.postgres) as node:
+            await self._aim(fault, node.name)
+            node.database.cut()
+
+    async def cut_broker(self, fault):
+        async with self._daemon(fault, needing=self._cluster.rabbit) as node:
+            await self._aim(fault, node.name)
+            node.broker.cut()
+
+    async def lose_database_answers(self, fault):
+        """A commit lands, and the daemon never hears of it."""
+        async with self._daemon(fault, needing=self._cluster.postgres) as node:
+            await self._aim(fault, node.name)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(node.database.fall_silent_after(b"COMMIT"), 2)
+            await _lose(node.database, node.database.inward, fault)
+
+    async def lose_broker_traffic(self, fault):
+        """Acknowledgements and events are lost, or else deliveries and confirmations."""
+        async with self._daemon(fault, needing=self._cluster.rabbit) as node:
+            await self._aim(fault, node.name)
+            relay = node.broker
+            await _lose(relay, relay.outward if fault.length < 0.6 else relay.inward, fault)
+
+    async def _aim(self, fault, victim):
+        self._load.burst()
+        await asyncio.sleep(fault.aim)
+        self._say(f"{fault.kind.replace('_', ' ')}: {victim}")
+
+    @asynccontextmanager
+    async def _daemon(self, fault, needing=None):
+        nodes = self._cluster.nodes
+        first_owns = await self._cluster.role(nodes[0]) == "owner"
+        preferred = nodes if first_owns == fault.at_owner else nodes[::-1]
+        async with self._grip(preferred, needing) as node:
+            await self._revive_if_crashed(node)
+            yield node
+
+    @asynccontextmanager
+    async def _grip(self, victims, needing=None):
+        """The first victim that is free. A connection can be cut only while its server runs."""
+        while needing in self._gripped or self._gripped.issuperset(victims):  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+        victim = next(each for each in victims if each not in self._gripped)
+        self._gripped.add(victim)
+        try:
+            yield victim
+        finally:
+            self._gripped.remove(victim)
+            self._last_blow[victim] = time.monotonic()
+
+    async def _time_takeover(self, standby, died):
+        """Counts only if no other fault has touched the standby or the database meanwhile."""
+        needed = {standby, self._cluster.postgres}
+        while not needed & self._gripped and all(self._last_blow.get(n, 0) < died for n in needed):
+            if await self._cluster.role(standby) == "owner" or time.monotonic() > died + 60:
+                self.takeovers.append(time.monotonic() - died)
+                return
+            await asyncio.sleep(0.05)
+
+    async def _revive_if_crashed(self, node):
+        if (code := node.daemon.process.poll()) is not None:
+            self.crashes.append(f"{node.name} ended by itself with code {code}")
+            await self._start(node)
+
+    async def _start(self, node):
+        node.daemon.start(wait=False)
+        while node.daemon.process.poll() is None and not await self._cluster.role(node):  # noqa: ASYNC110
+            await asyncio.sleep(0.2)
+
+
+async def _lose(relay, direction, fault):
+    direction.clear()
+    await asyncio.sleep(0.2 + fault.length)
+    relay.cut()
+    relay.mend()
