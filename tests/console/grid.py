@@ -10,14 +10,12 @@ from gridwarden.handlers.spine.database import Database
 from gridwarden.handlers.spine.rehearsal import Rehearsal
 from gridwarden.schema.config import Config
 
-SITES = {
-    f"LCG.{town}.{country}": town.upper()
-    for town, country in map(
-        str.split,
-        "Alder uk,Birch de,Cedar it,Elm fr,Hazel es,Juniper ch,Larch nl,Linden pl,Maple ca,"
-        "Olive gr,Pine se,Rowan ie,Spruce no,Walnut us,Willow jp,Yew pt".split(","),
-    )
+COUNTRIES = {
+    **{"Alder": "uk", "Birch": "de", "Cedar": "it", "Elm": "fr", "Hazel": "es", "Juniper": "ch"},
+    **{"Larch": "nl", "Linden": "pl", "Maple": "ca", "Olive": "gr", "Pine": "se", "Rowan": "ie"},
+    **{"Spruce": "no", "Walnut": "us", "Willow": "jp", "Yew": "pt"},
 }
+SITES = {f"LCG.{town}.{country}": town.upper() for town, country in COUNTRIES.items()}
 PILEUPS = {
     "/MinBias/Winter26/GEN-SIM": {"BIRCH-DISK": 1, "WALNUT-DISK": 1, "PINE-DISK": 0.24},
     "/Neutrino/Autumn25/PREMIX": {"JUNIPER-DISK": 1, "WALNUT-DISK": 1},

@@ -1,5 +1,6 @@
 """The two ways of copying the embedded database that the manual gives."""
 
+import asyncio
 import shutil
 import subprocess
 import sys
@@ -38,7 +39,8 @@ async def test_a_dump_moves_it_to_another_server(original, start_daemon, databas
     run_against(original, "pg_dump", "--format=custom", "--file", dump, "postgres")
     await query("DROP SCHEMA public CASCADE")
     await query("CREATE SCHEMA public")
-    subprocess.run([PROGRAMS / "pg_restore", "--no-owner", "-d", database_url, dump], check=True)
+    restore = [PROGRAMS / "pg_restore", "--no-owner", "-d", database_url, dump]
+    await asyncio.to_thread(subprocess.check_call, restore)
 
     moved = await start_daemon()
     moved.request("POST", "/api/v1/resume", {"reason": "after"})

@@ -1,4 +1,3 @@
-import asyncio
 import json
 import re
 import shutil
@@ -34,6 +33,17 @@ class Scrape:
         return next((s.value for s in self.samples if (s.name, s.labels) == wanted), None)
 
 
+async def scrape_without(daemon, *down):
+    """A scrape that lacks just these parts. On a busy machine, others may be late at first."""
+
+    def attempt():
+        scrape = Scrape(daemon)
+        parts = (sample for sample in scrape.samples if sample.name == "gridwarden_part_up")
+        return {part.labels["part"] for part in parts if not part.value} == set(down) and scrape
+
+    return await eventually(attempt)
+
+
 @pytest.fixture(scope="module")
 def promtool():
     if not shutil.which("promtool"):
@@ -67,7 +77,7 @@ def test_prometheus_accepts_the_rules_and_the_dashboards_queries(promtool, tmp_p
 async def test_every_series_that_is_named_exists(start_daemon, broker, promtool, query):
     daemon = await start_daemon(broker=broker)
     await query(LATE_TASK)
-    scrape = Scrape(daemon)
+    scrape = await scrape_without(daemon)
     promtool("check", "metrics", given=scrape.text)
 
     queries = " ".join([*alert_queries(), *dashboard_queries()])
@@ -103,7 +113,7 @@ async def test_rates_outcomes_and_backlog_follow_what_happens(start_daemon, quer
         " VALUES (now() - interval '2h', '', '', '', '')"
     )
 
-    scrape, queue = Scrape(daemon), {"queue": "element-changed"}
+    scrape, queue = await scrape_without(daemon), {"queue": "element-changed"}
     assert scrape("messages_total", **queue, outcome="duplicate") == 1
     assert scrape("items_total", **queue, outcome="applied") == 1
     assert scrape("rejected_items", **queue) == 1
@@ -129,9 +139,8 @@ async def test_it_answers_with_the_broker_away_and_a_table_blocked(start_daemon,
     await eventually(lambda: "waiting for the broker" in daemon.log_path.read_text())
     blocker = await asyncpg.connect(database_url)
     await blocker.execute("BEGIN; LOCK TABLE rejected")
-    scrape = await asyncio.to_thread(Scrape, daemon)
-    await blocker.close()
+    scrape = await scrape_without(daemon, "broker", "backlog")
+    assert (scrape("paused"), scrape("outbox_events")) == (0, None)
 
-    up = {part: scrape("part_up", part=part) for part in ("broker", "backlog", "database")}
-    assert up == {"broker": 0, "backlog": 0, "database": 1}
-    await eventually(lambda: Scrape(daemon)("part_up", part="backlog") == 1)
+    await blocker.close()
+    await scrape_without(daemon, "broker")

@@ -79,7 +79,7 @@ async def test_a_message_goes_through_broker_and_database_over_tls(
         await broker.event("message.rejected")
 
     assert [item["body"] for item in daemon.items("rejected")] == ["not JSON"]
-    assert b'gridwarden_part_up{part="broker"} 1' in daemon.request("GET", "/metrics").body
+    wait_until(lambda: b'part_up{part="broker"} 1' in daemon.request("GET", "/metrics").body)
     assert "answers over TLS" in await diagnose("database", settings)
     assert "answers over TLS" in await diagnose("broker", settings)
 

@@ -39,7 +39,7 @@ function cardsOf({ vertices, edges }, causes) {
 const text = (style, x, y, words, most) =>
   svg(`text.${style}`, { x, y }, svg("title", {}, words), words.length > most ? `${words.slice(0, most - 1)}…` : words);
 
-function drawCard(card) {
+function drawCard(card, truncated) {
   const state = card.aggregatedState;
   const isRoot = card.alarms.some((alarm) => alarm.isRoot);
   const lineAt = (index) => CARD_HEAD + index * LINE_HEIGHT;
@@ -53,7 +53,7 @@ function drawCard(card) {
     svg("a", { href: addressOf("resource", { id: card.id }) }, text("name", 12, 21, card.id, 26)),
     text("note", 12, 38, [card.type, state].filter(Boolean).join(" · "), 34),
     card.alarms.map(alarmLine),
-    card.hidden > 0 && text("note", 12, lineAt(card.alarms.length) + 12, `and ${card.hidden} more neighbours`, 34));
+    card.hidden > 0 && text("note", 12, lineAt(card.alarms.length) + 12, `and ${card.hidden}${truncated ? "+" : ""} more neighbours`, 34));
 }
 
 /** From the side of one card to the facing side of another, at these heights within them. */
@@ -98,7 +98,8 @@ export function topology(graph, centre, causes = NO_CAUSES) {
   return [
     h("div.scroller", {},
       svg("svg.topology", { width, height, viewBox: `${-MARGIN} ${-MARGIN} ${width} ${height}`, role: "group", "aria-label": "Topology" },
-        tip("edge-tip"), tip("causes-tip"), drawEdges(edges, placed), drawCausality(causes.links, placed), placed.map(drawCard))),
+        tip("edge-tip"), tip("causes-tip"), drawEdges(edges, placed), drawCausality(causes.links, placed),
+        placed.map((card) => drawCard(card, graph.truncated)))),
     causes.links.length > 0 && h("footer.pager.muted", {}, "A dashed arrow leads from an alarm to one that it caused."),
   ];
 }

@@ -95,7 +95,7 @@ function sitesPanel({ items, total }) {
   const titles = STATUSES.map((status) => h("th", { scope: "col" }, icon(toneOf(status)), status));
   const more = total > items.length && items.length < MOST_SITES;
   return panel("Sites",
-    more ? h("a", { href: amended({ sites: "all" }) }, `All ${number(total)}`) : muted("worst first"),
+    more ? h("a", { href: amended({ sites: "all" }) }, total > MOST_SITES ? `Worst ${number(MOST_SITES)}` : `All ${total}`) : muted("worst first"),
     total
       ? h("div.scroller", {}, h("table.matrix", {},
         h("thead", {}, h("tr", {}, h("th", { scope: "col" }, "Site"), titles)),
