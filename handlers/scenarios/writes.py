@@ -40,6 +40,8 @@ class Writes:
         self.undone: list[tuple[Call, CauseId]] = []
 
     async def flush(self) -> None:
+        if self._looks_rows_up():
+            await self._transaction.connection.execute(sql.prefer_indexes)
         await self._store(self.vertices, sql.put_vertices, sql.drop_vertices)
         await self._store(self.edges, sql.put_edges, sql.drop_edges)
         await self._store(self.datasources, sql.put_datasources)
@@ -54,6 +56,10 @@ class Writes:
         for datasource, keys in self.listings.items():
             await connection.execute(sql.add_listing, datasource, keys)
         await dispatch(self._transaction, self.done, self.undone)
+
+    def _looks_rows_up(self) -> bool:
+        keyed = (self.vertices, self.edges, self.links, self.states, self.actions)
+        return bool(self.revised or self.cleared) or any(None in rows.values() for rows in keyed)
 
     async def _store(self, rows: Mapping[Any, _Columns | None], put: str, drop: str = "") -> None:
         kept, gone = [], []

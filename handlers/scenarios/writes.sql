@@ -1,3 +1,7 @@
+-- name: prefer_indexes
+-- A plan that was cached while a table was nearly empty would scan it after an alarm storm too.
+SET LOCAL enable_seqscan = off
+
 -- name: put_vertices
 INSERT INTO vertices (id, properties, datasource, expires, cause)
 SELECT * FROM unnest($1::text[], $2::jsonb[], $3::text[], $4::timestamptz[], $5::bigint[])

@@ -111,6 +111,21 @@ def test_a_causal_link_does_not_hold_itself_up_once_the_reported_edge_has_gone()
     assert rig.deductions()["causal"] == []
 
 
+@pytest.mark.parametrize("racks", ["pq", "qp"])
+def test_an_alarm_that_passes_from_one_cycle_to_another_ends_with_its_cause(racks):
+    rig = Rig(
+        template(
+            *((f"echo [on] {rack}", raises("down", rack)) for rack in "pq"),
+            echo={"name": "down"},
+            **{rack: {"rack": rack} for rack in "pq"},
+        )
+    )
+    rig.apply(*alarm("a", "down", "h"), *(vertex("h", rack=rack) for rack in racks))
+    assert rig.alarms() == ["down@h"]
+    rig.apply(delete("a"))
+    assert rig.alarms() == []
+
+
 def test_a_long_chain_is_no_runaway():
     rig = Rig(SPREADING)
     for number in range(3000):

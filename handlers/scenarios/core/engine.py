@@ -76,8 +76,8 @@ class Engine:
             else:
                 fact.witness = None
                 del self.facts[fact.kind, fact.target, fact.detail]
-                if fact.cycle >= 0:
-                    self._cyclic[fact.cycle].discard(fact)
+                for level in fact.cycles:
+                    self._cyclic[level].discard(fact)
             if fact.value != former_value or fact.witness != former_witness:
                 changed.append(fact)
         self.graph.prune()
@@ -128,12 +128,10 @@ class Engine:
         fact.supports.setdefault(group, {})[support] = None
         claims.append((fact, group, support))
         self._due[level][fact] = None
-        if level < fact.cycle:
-            self._doubt(key)
-        elif producer.recursive and level > fact.cycle:
-            if fact.cycle >= 0:
-                self._cyclic[fact.cycle].discard(fact)
-            fact.cycle = level
+        if fact.cycles:
+            self._doubt(key, level + 1)
+        if producer.recursive and level not in fact.cycles:
+            fact.cycles += (level,)
             self._cyclic[level].add(fact)
         return fact
 
@@ -146,14 +144,16 @@ class Engine:
                 if not supports:
                     del fact.supports[group]
                 due[group[1]][fact] = None
-                if fact.cycle >= 0:
-                    self._doubt((fact.kind, fact.target, fact.detail))
+                if fact.cycles:
+                    self._doubt((fact.kind, fact.target, fact.detail), group[1])
 
-    def _doubt(self, key: FactKey) -> None:
-        """If a cycle holds this fact up, have it derived anew."""
-        if (fact := self.facts.get(key)) and fact.cycle >= 0:
-            self._suspects[fact.cycle].add(fact)
-            self._due[fact.cycle][fact] = None
+    def _doubt(self, key: FactKey, earliest: int = 0) -> None:
+        """Have each cycle that may hold this fact up, from that stratum on, derive it anew."""
+        if fact := self.facts.get(key):
+            for level in fact.cycles:
+                if level >= earliest:
+                    self._suspects[level].add(fact)
+                    self._due[level][fact] = None
 
     def _stabilise(self) -> None:
         while self._due:

@@ -99,7 +99,7 @@ FactKey = tuple[Kind, Node, Any]
 
 
 class Fact:
-    __slots__ = ("alarm", "cycle", "detail", "kind", "supports", "target", "value", "witness")
+    __slots__ = ("alarm", "cycles", "detail", "kind", "supports", "target", "value", "witness")
 
     def __init__(self, kind: Kind, target: Node, detail: Any) -> None:
         self.kind = kind
@@ -114,8 +114,8 @@ class Fact:
         """What conditions see: the dominant value, or None while the fact does not hold."""
         self.witness: Support | None = None
         """A match that gives the value, and so explains it."""
-        self.cycle = -1
-        """The latest recursive stratum that has supported it."""
+        self.cycles: tuple[int, ...] = ()
+        """The recursive strata that have supported it."""
 
     def support_for_value(self) -> Support | None:
         """The witness if it still stands, or else one from the earliest stratum."""
