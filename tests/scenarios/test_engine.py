@@ -126,6 +126,13 @@ def test_an_alarm_that_passes_from_one_cycle_to_another_ends_with_its_cause(rack
     assert rig.alarms() == []
 
 
+def test_a_cycle_cannot_take_over_from_the_cause_whose_end_unblocks_it():
+    condition = "down [on] host or echo [on] host and not down [on] host"
+    rig = Rig(template((condition, raises("echo", "host")), echo={"name": "echo"}))
+    rig.apply(*host("h"), *alarm("a", "down", "h"), delete("a"))
+    assert rig.alarms() == []
+
+
 def test_a_long_chain_is_no_runaway():
     rig = Rig(SPREADING)
     for number in range(3000):

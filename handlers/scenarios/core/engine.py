@@ -133,6 +133,8 @@ class Engine:
         if producer.recursive and level not in fact.cycles:
             fact.cycles += (level,)
             self._cyclic[level].add(fact)
+            if fact.value is not None:  # What first gave it may have gone in this same event.
+                self._doubt(key, level)
         return fact
 
     def _end(self, condition: Condition, rows: list[Row]) -> None:
