@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 import itertools
+import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
@@ -151,6 +152,7 @@ async def fresh_rig() -> AsyncIterator[Rig]:
         stack.push_async_callback(database.close)
         for setting in ("fsync", "synchronous_commit", "full_page_writes"):
             verify(setting, await database.fetchval(f"SHOW {setting}"), "on")
+        logging.getLogger("aiormq").setLevel(logging.ERROR)  # It warns of the broker's end.
         broker = await stack.enter_async_context(await aio_pika.connect(broker_url))
         channel = await broker.channel()
         await topology.declare(channel)

@@ -4,11 +4,13 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import nullcontext
 
 import structlog
 from aiormq import Channel
 from aiormq.abc import DeliveredMessage
 
+from gridwarden.daemon.broker import backlog
 from gridwarden.daemon.broker.topology import DEAD_LETTERS
 from gridwarden.daemon.intake.intake import BATCH_BYTES, Intake
 from gridwarden.daemon.intake.message import Message
@@ -86,9 +88,11 @@ class Consumer:
                 arrived.clear()
                 await wait_for(arrived, _LOOK_AROUND_SECONDS)
                 continue
-            batch = _take_batch(waiting)
-            if not await self._apply(channel, batch):
-                return
+            # The other half of the prefetch is read while the database works on this one.
+            batch, is_full = _take_batch(waiting, max(1, self._prefetch // 2))
+            with backlog.working_off(self.queue) if is_full else nullcontext():
+                if not await self._apply(channel, batch):
+                    return
             await channel.basic_ack(batch[-1].delivery_tag or 0, multiple=True)
 
     def _may_go_on(self, channel: Channel) -> bool:
@@ -116,12 +120,15 @@ class Consumer:
         return False
 
 
-def _take_batch(waiting: deque[DeliveredMessage]) -> list[DeliveredMessage]:
+def _take_batch(waiting: deque[DeliveredMessage], most: int) -> tuple[list[DeliveredMessage], bool]:
+    """The oldest deliveries, and whether they fill a batch."""
     batch, size = [], 0
-    while waiting and size < BATCH_BYTES:
+    while waiting:
         batch.append(waiting.popleft())
         size += len(batch[-1].body)
-    return batch
+        if size >= BATCH_BYTES or len(batch) == most:
+            return batch, True
+    return batch, False
 
 
 def consumers(

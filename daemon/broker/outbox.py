@@ -2,13 +2,15 @@
 
 import asyncio
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 import structlog
 from aiormq import Channel, DeliveryError
 from asyncpg import Record
-from pamqp.commands import Basic
 
 from gridwarden.daemon import metrics
+from gridwarden.daemon.broker import backlog
+from gridwarden.daemon.broker.publishing import Letter, publish
 from gridwarden.daemon.lifecycle import Lifecycle, wait_for
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.spine import Spine
@@ -21,7 +23,9 @@ log = structlog.get_logger()
 _BATCH = 256
 _POLL_SECONDS = 1.0
 _CONFIRM_SECONDS = 20
-_PERSISTENT = 2
+_GIVE_WAY_SECONDS = 0.25
+# Under a lasting overload, work should wait in the broker's queues and not pile up here.
+_LONGEST_GIVING_WAY = timedelta(seconds=30)
 
 
 class Outbox:
@@ -62,40 +66,33 @@ class Outbox:
             await self._lifecycle.sleep(5)
         elif failure:
             raise ConnectionError("the broker did not confirm the events") from failure
+        elif len(rows) == _BATCH and backlog.exists():
+            await self._give_way(rows[0]["at"])
         return len(confirmed)
+
+    async def _give_way(self, oldest: datetime) -> None:
+        """Intake and the outbox share one core, and in a burst intake comes first."""
+        if self._spine.clock.now() - oldest < _LONGEST_GIVING_WAY:
+            await self._lifecycle.sleep(_GIVE_WAY_SECONDS)
 
 
 async def _publish_all(
     channel: Channel, rows: Sequence[Record]
 ) -> tuple[list[int], BaseException | None]:
     """The rows that were confirmed, and a reason if not all were."""
-    sends = [asyncio.create_task(_publish(channel, row)) for row in rows]
+    letters = [Letter(*row[2:]) for row in rows]
+    confirmations = await asyncio.wait_for(publish(channel, letters), _CONFIRM_SECONDS)
     try:
-        await asyncio.wait(sends, timeout=_CONFIRM_SECONDS)
+        await asyncio.wait(confirmations, timeout=_CONFIRM_SECONDS)
     finally:
-        for send in sends:
-            send.cancel()
-    outcomes = await asyncio.gather(*sends, return_exceptions=True)
-    confirmed = [row["id"] for row, error in zip(rows, outcomes, strict=True) if error is None]
-    return confirmed, next(filter(None, outcomes), None)
+        for confirmation in confirmations:
+            confirmation.cancel()
+    failures = list(map(_failure, letters, confirmations))
+    confirmed = [row["id"] for row, failure in zip(rows, failures, strict=True) if not failure]
+    return confirmed, next(filter(None, failures), None)
 
 
-async def _publish(channel: Channel, row: Record) -> None:
-    is_event = bool(row["exchange"])
-    properties = Basic.Properties(
-        content_type="application/cloudevents+json" if is_event else "application/json",
-        delivery_mode=_PERSISTENT,
-        message_id=row["message_id"],
-        correlation_id=row["correlation_id"],
-    )
-    try:
-        await channel.basic_publish(
-            row["body"],
-            exchange=row["exchange"],
-            routing_key=row["routing_key"],
-            properties=properties,
-            wait=False,
-        )
-    except DeliveryError:
-        if is_event:  # A sender whose own reply queue is full goes without.
-            raise
+def _failure(letter: Letter, confirmation: asyncio.Future[object]) -> BaseException | None:
+    error = TimeoutError() if confirmation.cancelled() else confirmation.exception()
+    # A sender whose own reply queue is full goes without.
+    return None if isinstance(error, DeliveryError) and not letter.exchange else error

@@ -1,9 +1,13 @@
 -- name: try_lock
 -- One sender at a time, so that events leave in the order in which they were written.
-SELECT pg_try_advisory_xact_lock(hashtext('gridwarden.outbox'))
+-- Its commit need not wait for the disk: a deletion that a crash undoes only repeats an event.
+-- Statistics taken while the table was empty must not lead to a scan of a burst's whole backlog.
+SELECT pg_try_advisory_xact_lock(hashtext('gridwarden.outbox')),
+       set_config('synchronous_commit', 'off', true), set_config('enable_seqscan', 'off', true)
 
 -- name: oldest
-SELECT id, exchange, routing_key, message_id, correlation_id, body FROM outbox ORDER BY id LIMIT $1
+SELECT id, at, exchange, routing_key, message_id, correlation_id, body
+FROM outbox ORDER BY id LIMIT $1
 
 -- name: delete
 DELETE FROM outbox WHERE id = ANY ($1::bigint[])

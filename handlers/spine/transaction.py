@@ -1,11 +1,13 @@
 """One transaction: a job's own writes, with the causes, events and tasks that go with them."""
 
 import hashlib
+import itertools
 import secrets
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import orjson
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 sql = Statements(__file__)
 
 OUTBOX_WORKER = "outbox"
+_MESSAGE_IDS = map("{:032x}".format, itertools.count(secrets.randbits(127)))
 _COLUMNS = {
     "causes": ("id", "at", "kind", "subject", "aspect", "summary", "parents"),
     "audit": ("at", "actor", "action", "reason", "cause"),
@@ -45,6 +48,7 @@ class _Unwritten:
     rows: dict[str, list[tuple[object, ...]]] = field(default_factory=dict)
     keyed_tasks: dict[tuple[str, bytes], tuple[_Task | None, bool]] = field(default_factory=dict)
     """For each key, the task (None to cancel it) and whether it replaces a stored one."""
+    outcomes: list[tuple[str, str]] = field(default_factory=list)
 
     def add(self, table: str, row: tuple[object, ...]) -> None:
         self.rows.setdefault(table, []).append(row)
@@ -79,7 +83,7 @@ class Transaction:
         """Record a change and what led to it. `why` finds it by `subject` and shows `summary`."""
         cause = self._spine.cause_ids.take()
         known = [parent for parent in parents if parent is not None]
-        row = (cause, self.now, kind.value, subject, aspect, storable(summary), known)
+        row = (cause, self.now, kind, subject, aspect, storable(summary), known)
         self._unwritten.add("causes", row)
         return cause
 
@@ -95,9 +99,10 @@ class Transaction:
         self, routing_key: str, subject: str, data: Mapping[str, object], cause: CauseId | None
     ) -> None:
         """Send a CloudEvent after the commit. `data` may hold datetimes, enums and dataclasses."""
+        self._count(routing_key, str(data.get("status") or data.get("Status") or ""))
         if not self._spine.publishes_events:
             return
-        event_id = secrets.token_hex(16)
+        event_id = next(_MESSAGE_IDS)
         event = {
             "specversion": "1.0",
             "id": event_id,
@@ -116,8 +121,13 @@ class Transaction:
             body = orjson.dumps(event | {"data": {"truncated": True}}, option=orjson.OPT_UTC_Z)
         self._send(EVENTS_EXCHANGE, routing_key, event_id, None, body)
 
+    def _count(self, routing_key: str, status: str) -> None:
+        if not self._unwritten.outcomes:
+            self.on_commit(partial(self._spine.outcomes.update, self._unwritten.outcomes))
+        self._unwritten.outcomes.append((routing_key, status))
+
     def reply(self, queue: str, correlation_id: str | None, body: bytes) -> None:
-        self._send("", queue, secrets.token_hex(16), correlation_id, body)
+        self._send("", queue, next(_MESSAGE_IDS), correlation_id, body)
 
     def _send(self, *letter: str | bytes | None) -> None:
         self._unwritten.add("outbox", (self.now, *letter))
