@@ -1,6 +1,7 @@
 """A light load on three jobs for a long time, to see whether anything keeps growing."""
 
 import asyncio
+import os
 import statistics
 import time
 from collections import defaultdict
@@ -76,13 +77,14 @@ async def _sample(rig: Rig, storages: Bans, seconds: float) -> dict[str, list[fl
             "SELECT relname, pg_total_relation_size(relid) FROM pg_stat_user_tables"
         )
         series["minutes"].append((time.monotonic() - began) / 60)
+        series["load average"].append(os.getloadavg()[0])
         series[MEMORY].append(process_of(rig.daemons[0]).memory_info().rss / MIB)
         series[TABLES].append(sum(size for _, size in sizes) / MIB)
         series[MEDIAN].append(percentile(latencies, 0.5) * 1000)
         series[P99].append(percentile(latencies, 0.99) * 1000)
         for table, size in sizes:
             series[f"table {table}"].append(size / MIB)
-    return series
+    return dict(series)
 
 
 async def _verify_requests(rig: Rig, submitted: int) -> None:
