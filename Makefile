@@ -26,6 +26,7 @@ faults: compiled
 	$(BIN)/python -m tests.faults --seed $(SEED) --faults $(FAULTS)
 
 bench: compiled
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(LOADS)
 
 lint: $(INSTALLED) $(LINKS)

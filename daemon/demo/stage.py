@@ -27,11 +27,11 @@ class Stage:
 
 
 @contextmanager
-def set_stage(*, use_broker: bool, install_broker: bool) -> Iterator[Stage]:
+def set_stage(*, use_broker: bool, install_broker: bool, port: int | None) -> Iterator[Stage]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="gridwarden-demo-")))
         broker_url = _start_broker(stack, folder, install_broker) if use_broker else None
-        stage = stack.enter_context(stage_at(folder / "grid", broker_url))
+        stage = stack.enter_context(stage_at(folder / "grid", broker_url, port))
         intake = "RabbitMQ" if broker_url else "HTTP intake"
         print(f"gridwarden is running, with a private PostgreSQL and {intake}.")
         yield stage
@@ -49,7 +49,7 @@ def _start_broker(stack: ExitStack, folder: Path, install: bool) -> str | None:
 
 
 @contextmanager
-def stage_at(folder: Path, broker_url: str | None) -> Iterator[Stage]:
+def stage_at(folder: Path, broker_url: str | None, port: int | None = None) -> Iterator[Stage]:
     rules = files("gridwarden.daemon.demo")
     settings = tomllib.loads(rules.joinpath("rules.toml").read_text(encoding="utf-8"))
     settings["broker"] = {"url": broker_url} if broker_url else {}
@@ -60,7 +60,7 @@ def stage_at(folder: Path, broker_url: str | None) -> Iterator[Stage]:
     for template in settings["scenarios"]["templates"]:
         (folder / template).write_bytes(rules.joinpath(template).read_bytes())
     with (
-        PrivateDaemon(folder, settings) as daemon,
+        PrivateDaemon(folder, settings, preferred_port=port) as daemon,
         Client(url=daemon.url, broker=broker_url, spool=False) as client,
     ):
         yield Stage(daemon, client)

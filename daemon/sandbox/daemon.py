@@ -37,9 +37,10 @@ class PrivateDaemon:
         folder: Path,
         settings: Mapping[str, Any] | None = None,
         environment: Mapping[str, str] | None = None,
+        preferred_port: int | None = None,
     ) -> None:
         self.folder = folder
-        self.port = free_port()
+        self.port = free_port(preferred_port)
         self.url = f"http://127.0.0.1:{self.port}"
         self.config_path = folder / "config.toml"
         self.log_path = folder / "daemon.log"

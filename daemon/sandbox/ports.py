@@ -9,9 +9,10 @@ from contextlib import suppress
 _PORTS = range(12_000, 32_000)
 
 
-def free_port() -> int:
+def free_port(preferred: int | None = None) -> int:
+    port = preferred or random.SystemRandom().choice(_PORTS)
     while True:
-        port = random.SystemRandom().choice(_PORTS)
         with suppress(OSError), socket.socket() as probe:
             probe.bind(("127.0.0.1", port))
             return port
+        port = random.SystemRandom().choice(_PORTS)

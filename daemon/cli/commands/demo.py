@@ -22,10 +22,12 @@ def demo(
 
     from gridwarden.daemon.demo.stage import set_stage
     from gridwarden.daemon.demo.story import tell
+    from gridwarden.schema.config.http import HttpSettings
 
     for sign in (signal.SIGTERM, signal.SIGHUP):  # Unwinding is what stops the servers.
         signal.signal(sign, lambda *_: sys.exit(1))
-    with set_stage(use_broker=not http, install_broker=install_broker) as stage:
+    port = HttpSettings().listen.port if keep else None
+    with set_stage(use_broker=not http, install_broker=install_broker, port=port) as stage:
         tell(stage)
         if keep:
             print(f"\nThe console is at {stage.daemon.url}/ until you press Ctrl-C.")
