@@ -23,7 +23,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.faults", description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--faults", type=int, default=200)
-    parser.add_argument("--spacing", type=float, default=4, help="mean seconds between faults")
+    parser.add_argument("--spacing", type=float, default=4.5, help="mean seconds between faults")
     parser.add_argument("--keep", action="store_true", help="keep logs and data of a good run too")
     options = parser.parse_args()
     # The publishers' library reports every lost connection at length.

@@ -11,18 +11,19 @@ from dataclasses import dataclass
 from gridwarden.handlers.spine.leases import LEASE
 
 _PAST_THE_LEASES = LEASE.total_seconds() + 3
+# Faults that last are rare, so that most blows land on a system which is at work.
 WEIGHTS = {
-    "kill_daemon": 16,
-    "freeze_daemon": 4,
-    "isolate_daemon": 1.5,
-    "restart_postgres": 6,
-    "crash_postgres": 6,
-    "restart_rabbit": 3,
-    "kill_rabbit": 3,
-    "cut_database": 14,
-    "cut_broker": 14,
-    "lose_database_answers": 16,
-    "lose_broker_traffic": 16,
+    "kill_daemon": 12,
+    "freeze_daemon": 3,
+    "isolate_daemon": 1,
+    "restart_postgres": 5,
+    "crash_postgres": 5,
+    "restart_rabbit": 2,
+    "kill_rabbit": 2,
+    "cut_database": 15,
+    "cut_broker": 15,
+    "lose_database_answers": 20,
+    "lose_broker_traffic": 20,
 }
 
 
@@ -199,7 +200,9 @@ class Injector:
 
     async def _start(self, node):
         node.daemon.start(wait=False)
-        while node.daemon.process.poll() is None and not await self._cluster.role(node):  # noqa: ASYNC110
+        while node.daemon.process.poll() is None:
+            if await self._cluster.role(node) in ("owner", "standby"):
+                return
             await asyncio.sleep(0.2)
 
 
