@@ -1,8 +1,11 @@
-"""Ends the database sessions of a daemon that froze in the middle of a statement.
+"""Ends database sessions whose other end has fallen silent, be it a daemon or the server.
 
 PostgreSQL's timeouts cover a session that is idle. One that waits for the rest of a statement or
 of a COPY counts as active, and would keep its locks, and with them the standby, for ever.
+Likewise, a daemon that waits for a silent server holds deliveries which another could apply.
 """
+
+import asyncio
 
 import structlog
 
@@ -16,6 +19,7 @@ sql = Statements(__file__)
 log = structlog.get_logger()
 
 _EVERY_SECONDS = 2
+_ANSWER_SECONDS = 15
 
 
 async def end_stuck_sessions(database: Database, lifecycle: Lifecycle) -> None:
@@ -36,7 +40,12 @@ async def _watch(database: Database, lifecycle: Lifecycle) -> None:
     try:
         while not lifecycle.stopping:
             with classified_errors(connection):
-                rows = await connection.fetch(sql.end, LEASE, COMMAND_TIMEOUT, timeout=10)
+                try:
+                    async with asyncio.timeout(_ANSWER_SECONDS):
+                        rows = await connection.fetch(sql.end, LEASE, COMMAND_TIMEOUT)
+                except TimeoutError:
+                    database.hang_up()
+                    raise
             for row in rows:
                 log.warning("ended the database session of a silent daemon", pid=row["pid"])
             await lifecycle.sleep(_EVERY_SECONDS)

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Self, cast
+from weakref import WeakSet
 
 import asyncpg
 import orjson
@@ -95,10 +96,11 @@ class Database:
             "command_timeout": COMMAND_TIMEOUT.total_seconds(),
             "server_settings": _SESSION_SETTINGS,
         }
+        self._connections: WeakSet[Connection] = WeakSet()
         self._pool = asyncpg.create_pool(
             min_size=0,
             max_size=connections,
-            init=_prepare,
+            init=self._adopt,
             connection_class=_PooledConnection,
             **self._options,
         )
@@ -134,5 +136,14 @@ class Database:
         """A connection of the caller's own, for session locks. The caller ends it."""
         with _connecting():
             connection: Connection = await asyncpg.connect(**self._options)
-            await _prepare(connection)
+            await self._adopt(connection)
         return connection
+
+    def hang_up(self) -> None:
+        """Drop every connection, so that whatever waits on one learns of an outage now."""
+        for connection in list(self._connections):
+            connection.terminate()
+
+    async def _adopt(self, connection: Connection) -> None:
+        self._connections.add(connection)
+        await _prepare(connection)

@@ -37,15 +37,13 @@ async def connected(url):
         connection.terminate()
 
 
-async def database_relay(stack, url):
+async def database_relay(url):
     """A relay before the server that `url` names."""
     async with connected(url) as connection:
         address = connection._addr
     if isinstance(address, str):
-        return await stack.enter_async_context(
-            Relay(partial(asyncio.open_unix_connection, address))
-        )
-    return await stack.enter_async_context(Relay(partial(asyncio.open_connection, *address)))
+        return Relay(partial(asyncio.open_unix_connection, address))
+    return Relay(partial(asyncio.open_connection, *address))
 
 
 async def install_witness(url):
@@ -148,7 +146,7 @@ async def _rucio(stack, folder):
 async def _node(stack, cluster, name):
     async with connected(cluster.postgres.url()) as connection:
         await connection.execute(f"CREATE ROLE {name} SUPERUSER LOGIN")
-    database = await database_relay(stack, cluster.postgres.url())
+    database = await stack.enter_async_context(await database_relay(cluster.postgres.url()))
     dial = partial(asyncio.open_connection, "127.0.0.1", cluster.rabbit.port)
     broker = await stack.enter_async_context(Relay(dial))
     services = {

@@ -15,7 +15,7 @@ _PAST_THE_LEASES = LEASE.total_seconds() + 3
 WEIGHTS = {
     "kill_daemon": 12,
     "freeze_daemon": 3,
-    "isolate_daemon": 1,
+    "isolate_daemon": 1.5,
     "restart_postgres": 5,
     "crash_postgres": 5,
     "restart_rabbit": 2,
@@ -104,7 +104,7 @@ class Injector:
         """It runs on, and what it sends arrives after its leases have ended."""
         async with self._daemon(fault) as node:
             await self._aim(fault, node.name)
-            for relay in (node.database, node.broker):
+            for relay in [node.database] if fault.length < 0.5 else [node.database, node.broker]:
                 relay.outward.clear()
                 relay.inward.clear()
             await asyncio.sleep(_PAST_THE_LEASES + 5 * fault.length)

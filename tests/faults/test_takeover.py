@@ -1,9 +1,9 @@
-"""A standby and an owner that dies, or that freezes at the worst moment."""
+"""A standby and an owner that dies, freezes or is cut off."""
 
 import asyncio
 import signal
-from contextlib import AsyncExitStack
 
+import pytest
 from yarl import URL
 
 from tests.faults.cluster import HERE, database_relay
@@ -32,20 +32,40 @@ async def test_a_standby_goes_on_with_the_graph_of_a_dead_owner(start_daemon, br
     assert (role(standby), deduced(standby)) == ("owner", [("unreachable", "vm")])
 
 
-async def test_an_owner_that_falls_silent_within_a_statement_loses_its_locks(
-    start_daemon, database_url
+@pytest.fixture
+async def relay(database_url):
+    async with await database_relay(database_url) as relay:
+        yield relay
+
+
+@pytest.fixture
+def relayed_rules(relay, database_url):
+    url = URL(database_url.replace("@/", "@localhost/"))
+    url = url.with_host("127.0.0.1").with_port(relay.port).with_query(None)
+    return RULES | {"database": {"url": str(url)}}
+
+
+async def test_an_owner_that_freezes_within_a_statement_loses_its_locks(
+    start_daemon, relay, relayed_rules
 ):
     """PostgreSQL's own timeouts end only sessions that are idle between statements."""
-    async with AsyncExitStack() as stack:
-        relay = await database_relay(stack, database_url)
-        url = URL(database_url.replace("@/", "@localhost/"))
-        url = url.with_host("127.0.0.1").with_port(relay.port).with_query(None)
-        owner = await start_daemon(RULES | {"database": {"url": str(url)}})
-        standby = await start_daemon(RULES)
-        await asyncio.to_thread(owner.send, "graph-event", TOPOLOGY)
+    owner, standby = await start_daemon(relayed_rules), await start_daemon(RULES)
+    await asyncio.to_thread(owner.send, "graph-event", TOPOLOGY)
 
-        standby.send("graph-event", alarm("host down", "host"))
-        # Its first use, so the driver prepares it and waits for the answer.
-        await relay.fall_silent_after(b"DELETE FROM relayed_messages")
-        owner.process.send_signal(signal.SIGSTOP)
-        await eventually(lambda: deduced(standby) == [("unreachable", "vm")], 90)
+    standby.send("graph-event", alarm("host down", "host"))
+    # Its first use, so the driver prepares it and waits for the answer.
+    await relay.fall_silent_after(b"DELETE FROM relayed_messages")
+    owner.process.send_signal(signal.SIGSTOP)
+    await eventually(lambda: deduced(standby) == [("unreachable", "vm")], 90)
+
+
+async def test_an_owner_whose_database_falls_silent_hands_the_queue_back(
+    start_daemon, broker, relay, relayed_rules
+):
+    await start_daemon(relayed_rules, broker=broker)
+    standby = await start_daemon(RULES, broker=broker)
+    await broker.ask("graph-event", TOPOLOGY)
+
+    relay.outward.clear()
+    await broker.publish("graph-event", alarm("host down", "host"))
+    await eventually(lambda: deduced(standby) == [("unreachable", "vm")], 90)
