@@ -1,12 +1,14 @@
 """Redirects, digests and third-party copy."""
 
 import asyncio
+from urllib.parse import unquote
 
 import pytest
 from aiohttp import web
 
 from gridwarden.handlers.connectors.storage import Checksum, copy, errors
 from gridwarden.handlers.connectors.storage.webdav_answers import read_digest, read_verdict
+from gridwarden.handlers.connectors.web import WebClient
 from tests.connectors.files import BAD, GOOD, LFN, adler, content, files_in, get, put
 from tests.services.loopback import LoopbackServer
 
@@ -147,6 +149,26 @@ async def test_a_rename_that_could_not_be_undone_is_refused(grid_webdav, open_st
     with pytest.raises(errors.BadPathError, match="cannot hold ' '"):
         await storage.rename("/a b", "/aside")
     assert files_in(area.folder) == ["/a b"]
+
+
+@pytest.mark.parametrize("lfn", ["/vo/%41", "/vo/%2e%2e"])
+async def test_a_server_that_decodes_twice_gets_no_rename_that_would_go_astray(
+    webdav, open_storages, monkeypatch, lfn
+):
+    send = WebClient.send
+
+    def decode_on_the_way(client, method, url, settings, credential, headers, **options):
+        if method == "MOVE":
+            headers = headers | {"Destination": unquote(headers["Destination"])}
+        return send(client, method, url, settings, credential, headers, **options)
+
+    monkeypatch.setattr(WebClient, "send", decode_on_the_way)
+    area = webdav.area()
+    source, target = open_storages(A=webdav.area().settings, B=area.settings)
+    await put(source, "/f", b"abc")
+    with pytest.raises(errors.BadPathError, match="cannot hold '%'"):
+        await copy(source, target, lfn, source_lfn="/f")
+    assert files_in(area.folder) == []
 
 
 async def test_a_digest_spares_the_reading(grid_webdav, open_storages):

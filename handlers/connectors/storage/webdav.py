@@ -85,11 +85,13 @@ class WebDavStorage(Storage):
 
     async def _rehearse_rename(self, parent: str, letters: str) -> None:
         """Servers decode `Destination` twice, or not at all, and so move a file to another name."""
+        # A second decoding changes a percent sign only if two digits follow it.
+        name = f"b{letters.replace('%', '%41')}b"
         async with staging(self, posixpath.join(parent, uuid4().hex)) as folder:
             await self.write(f"{folder}/a", sample, len(SAMPLE))
-            await super().rename(f"{folder}/a", f"{folder}/b{letters}b")
+            await super().rename(f"{folder}/a", f"{folder}/{name}")
             try:
-                await self.size(f"{folder}/b{letters}b")
+                await self.size(f"{folder}/{name}")
             except errors.MissingFileError:
                 raise errors.BadPathError(
                     self.name, f"on this server a name cannot hold {letters!r}"
