@@ -1,5 +1,6 @@
 """A file under its lock: what the catalogs say of it, and the single steps on its copies."""
 
+import asyncio
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass, field, replace
@@ -99,7 +100,10 @@ class LockedFile:
     async def upload(self, pfn: str, target: str) -> None:
         services = self.execution.services
         await self._refuse_doubted(target)
-        source, name = services.storages.open_upload(pfn, services.config.requests.upload_roots)
+        # Resolving a path waits for its mount, which may hang.
+        source, name = await asyncio.to_thread(
+            services.storages.open_upload, pfn, services.config.requests.upload_roots
+        )
         try:
             if self.entries:
                 # A copy at the target would be accepted without a look at the local file.
@@ -186,7 +190,7 @@ class LockedFile:
             found = await attempt()
         except OccupiedError:
             # Only a bad copy of this very file is replaced. Any other may be somebody's only one.
-            if not self.entries:
+            if not any(entry.file.checksum for entry in self.entries.values()):
                 raise
             for catalog in self.execution.services.catalogs.configured().values():
                 entries = await catalog.look_up([self.lfn])

@@ -2,6 +2,7 @@ import hashlib
 
 import pytest
 
+from gridwarden.handlers.connectors.catalog import FileRecord, Registration
 from tests.requests.grid import DATA, adler, described, operation
 
 
@@ -57,6 +58,29 @@ async def test_an_upload_is_safe_to_repeat_but_never_changes_a_registered_file(g
     refused = await grid.run(put)
     assert refused.status == "Failed"
     assert "differs from the registered /f" in refused.error
+    assert grid.contents() == {"A/f": DATA}
+
+
+async def test_an_upload_with_another_kind_of_checksum_is_compared_by_its_bytes(grid):
+    await grid.start()
+    await grid.place("/f", "A")
+    local = grid.uploads / "f"
+    for data, status in ((DATA[::-1], "Failed"), (DATA, "Done")):
+        local.write_bytes(data)
+        file = {"LFN": "/f", "PFN": str(local), "ChecksumType": "MD5"}
+        file["Checksum"] = hashlib.md5(data).hexdigest()
+        assert (await grid.run(operation("PutAndRegister", file, target="A"))).status == status
+    assert grid.contents() == {"A/f": DATA}
+
+
+async def test_an_upload_never_replaces_a_file_registered_without_a_checksum(grid):
+    await grid.start()
+    grid.write("A", "/f")
+    unsummed = Registration(FileRecord("/f", len(DATA)), "A")
+    await grid.job.services.catalogs.built_in.register([unsummed])
+    (grid.uploads / "f").write_bytes(DATA[::-1])
+    file = described("/f", DATA[::-1]) | {"PFN": str(grid.uploads / "f")}
+    assert (await grid.run(operation("PutAndRegister", file, target="A"))).status == "Failed"
     assert grid.contents() == {"A/f": DATA}
 
 

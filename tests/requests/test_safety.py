@@ -265,3 +265,33 @@ async def test_no_removal_counts_on_an_object_that_a_frozen_daemon_is_about_to_d
     await grid.wait(minutes=1)
     assert (await grid.get(waiting)).status == "Failed"
     assert grid.contents() == {"A/frozen": DATA}
+
+
+async def test_a_copy_that_froze_does_not_clear_away_a_new_object_of_its_name(
+    grid, bucket, other_daemon, query, monkeypatch
+):
+    await grid.start(storage={"S": bucket})
+    await grid.place("/reused", "A")
+    frozen, thawed, write = asyncio.Event(), asyncio.Event(), Storage.write
+
+    async def write_and_freeze(*arguments):
+        await write(*arguments)
+        if not frozen.is_set():
+            frozen.set()
+            await thawed.wait()
+
+    monkeypatch.setattr(Storage, "write", write_and_freeze)
+    await grid.begin(operation("ReplicateAndRegister", "/reused", target="S"))
+    await frozen.wait()
+    await query(EXPIRE_LOCKS)
+    (grid.uploads / "new").write_bytes(b"a new file")
+    file = {"LFN": "/reused", "PFN": str(grid.uploads / "new")}
+    replaced = await other_daemon(
+        operation("RemoveFile", "/reused"),
+        operation("PhysicalRemoval", "/reused", target="S"),
+        operation("PutAndRegister", file, target="S"),
+    )
+    assert replaced.status == "Done"
+    thawed.set()
+    await grid.job.executor.finish()
+    assert await grid.job.services.storages.open("S").size("/reused") == len(b"a new file")

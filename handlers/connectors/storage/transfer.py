@@ -195,6 +195,9 @@ class _Transfer:
         sent = reading.fingerprint or await reading.finish()
         written = await self.target.fingerprint(name, self.algorithm)
         if written != sent:
+            if name == self.lfn:
+                # If the copy has been called off, what has this name may be somebody else's.
+                await self.before_publish()
             await self.target.remove(name)
             raise BadTransferError(
                 self.target.name, f"{self.lfn} was sent as {sent} but stored as {written}"

@@ -63,8 +63,9 @@ class PutAndRegister(DataOperation):
     async def run_locked(self, locked: LockedFile, file: File) -> None:
         [target] = locked.execution.operation.target_se
         await locked.execution.require([Use(target, Access.WRITE)])
-        # With a checksum to go by, a repeat needs no local file.
-        is_there = file.checksum and target in locked.places
+        # With a checksum of the catalog's kind to go by, a repeat needs no local file.
+        comparable = file.checksum and file.checksum_type == locked.record.checksum_type
+        is_there = comparable and target in locked.places
         if not is_there or await replicas.defect_at_target(locked, target):
             await locked.upload(str(file.pfn), target)
         await locked.register(target)
