@@ -1,5 +1,6 @@
 """Requests that scenarios ask for: one for each match, cancelled when the match ends."""
 
+import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -16,7 +17,9 @@ from gridwarden.handlers.spine.topics import TaskKind
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema import limits
 from gridwarden.schema.faults import InputError, NotFoundError, describe
+from gridwarden.schema.queues import Queue
 from gridwarden.schema.requests import Request
+from gridwarden.schema.text import storable
 
 sql = Statements(__file__)
 log = structlog.get_logger()
@@ -57,9 +60,24 @@ class WantedRequests:
         try:
             request = self._parse(wire)
         except (ValidationError, InputError) as fault:
-            name = str(wire.get("RequestName") or "without a name")[: limits.NAME_BYTES]
-            store.record(transaction, 0, name, f"is refused: {describe(fault)}", cause)
-            log.error("a scenario's request is refused", request=name, reason=describe(fault))
+            await _reject(transaction, wire, storable(describe(fault)), cause)
             return
         [request_id] = await store.insert(transaction, [(request, cause)])
         await transaction.connection.execute(sql.link, key, request_id)
+
+
+async def _reject(
+    transaction: Transaction, wire: dict[str, JsonValue], reason: str, cause: CauseId | None
+) -> None:
+    """Set it aside as if it had come through the queue, so that it can be seen and replayed."""
+    name = storable(str(wire.get("RequestName") or "without a name"))[: limits.NAME_BYTES]
+    refusal = store.record(transaction, 0, name, f"is refused: {reason}", cause)
+    queue, body = Queue.REQUEST_SUBMITTED, json.dumps(wire).encode()
+    number = await transaction.connection.fetchval(
+        sql.reject, queue, transaction.now, reason, body, refusal
+    )
+    data = {"id": number, "queue": queue, "messageId": None, "reason": reason}
+    transaction.publish("message.rejected", queue, data, refusal)
+    transaction.on_commit(
+        lambda: log.error("a scenario's request is refused", request=name, reason=reason)
+    )
