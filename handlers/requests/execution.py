@@ -15,7 +15,7 @@ from gridwarden.handlers.connectors.storage import Storage
 from gridwarden.handlers.connectors.storage.errors import UnavailableError
 from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.progress import Unit
-from gridwarden.handlers.requests.holds import HeldError, Use
+from gridwarden.handlers.requests.holds import Demand, HeldError, Use
 from gridwarden.handlers.requests.queue import Claim
 from gridwarden.handlers.requests.results import Checkpoint, LeaseLostError, Tally
 from gridwarden.handlers.requests.services import Services
@@ -100,7 +100,7 @@ class Execution:
 
     async def require(self, uses: Iterable[Use]) -> None:
         """Raise `HeldError` unless all of these are usable at this moment."""
-        if unusable := await self.services.holds.unusable(set(uses)):
+        if unusable := await self.services.holds.unusable(Demand(set(uses), self.identity.group)):
             raise HeldError(unusable)
 
     async def for_each_file(

@@ -5,12 +5,15 @@ waking takes the same lock exclusively. So either the hold is there when the wak
 new status is there when the hold is about to be stored.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from gridwarden.handlers.requests import store
 from gridwarden.handlers.requests.batcher import Batcher
+from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.causes import CauseId
+from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.followups import StorageStatusChanged
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.statements import Statements
@@ -18,6 +21,7 @@ from gridwarden.handlers.spine.tasks import Task
 from gridwarden.handlers.spine.topics import TaskKind
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import StorageStatus, StorageStatuses
+from gridwarden.schema.elements import ALL
 from gridwarden.schema.statuses import Access, Status
 
 sql = Statements(__file__)
@@ -31,6 +35,13 @@ class Use(NamedTuple):
 
     storage: str
     access: Access
+
+
+class Demand(NamedTuple):
+    """What one request needs, and the `OwnerGroup` that decides whose statuses count."""
+
+    uses: Collection[Use]
+    group: str | None
 
 
 Obstacles = Mapping[Use, StorageStatus]
@@ -56,40 +67,45 @@ class Holds:
         self._statuses = statuses
         self._questions = Batcher(self._unusable_together)
 
-    async def unusable(self, uses: Collection[Use]) -> set[Use]:
-        return await self._questions.ask(uses) if uses else set()
+    async def unusable(self, demand: Demand) -> Obstacles:
+        return await self._questions.ask(demand) if demand.uses else {}
 
-    async def obstacles(self, transaction: Transaction, uses: Collection[Use]) -> Obstacles:
+    async def obstacles(
+        self, transaction: Transaction, demands: Sequence[Demand]
+    ) -> list[Obstacles]:
         """What is unusable now. Call it before locking any request that may then be held."""
-        if not uses:
-            return {}
-        await transaction.connection.execute(sql.keep_statuses_from_waking)
-        found = await self._statuses(transaction.connection, {use.storage for use in uses})
-        return {use: found[use] for use in uses if not self._allows(use, found[use])}
+        if any(demand.uses for demand in demands):
+            await transaction.connection.execute(sql.keep_statuses_from_waking)
+        return await self._find_obstacles(transaction.connection, demands)
 
-    async def add(self, transaction: Transaction, held: Mapping[int, Obstacles]) -> None:
+    async def add(self, transaction: Transaction, held: Iterable[tuple[Stored, Obstacles]]) -> None:
         if rows := [
-            (request_id, *use, found.status)
-            for request_id, obstacles in held.items()
+            (stored.id, *use, self._vo_of(stored.request.owner_group), found.status)
+            for stored, obstacles in held
             for use, found in obstacles.items()
         ]:
             await transaction.connection.execute(sql.add, *zip(*rows, strict=True))
 
     async def review(self, transaction: Transaction, cause: CauseId | None) -> None:
         """Have every hold looked at again, because what counts as usable may have changed."""
-        await transaction.connection.execute(sql.wait_for_new_holds)
-        for storage in await transaction.connection.fetchval(sql.storages):
+        connection = transaction.connection
+        await connection.execute(sql.wait_for_new_holds)
+        await connection.execute(sql.follow_groups, self._job.config.requests.vo_of_group)
+        for storage in await connection.fetchval(sql.storages):
             transaction.schedule(WAKE, StorageStatusChanged(storage), cause)
 
     async def wake(
         self, transaction: Transaction, tasks: Sequence[Task[StorageStatusChanged]]
     ) -> None:
-        await transaction.connection.execute(sql.wait_for_new_holds)
+        connection = transaction.connection
+        await connection.execute(sql.wait_for_new_holds)
         causes = {task.payload.storage: task.cause for task in tasks}
-        statuses = await self._statuses(transaction.connection, causes)
         for storage, cause in causes.items():
-            uses = [Use(storage, access) for access in Access]
-            woken = [await self._release(transaction, use, statuses[use], cause) for use in uses]
+            woken = []
+            for vo in await connection.fetchval(sql.vos, storage):
+                statuses = await self._statuses(connection, [storage], vo)
+                for use in (Use(storage, access) for access in Access):
+                    woken.append(await self._release(transaction, use, vo, statuses[use], cause))
             if _WOKEN_AT_ONCE in woken:
                 transaction.schedule(WAKE, StorageStatusChanged(storage), cause)
 
@@ -101,20 +117,40 @@ class Holds:
         config = self._job.config
         return found.status in config.requests.usable or use.storage not in config.storage
 
-    async def _unusable_together(self, questions: Sequence[Collection[Use]]) -> list[set[Use]]:
+    def _vo_of(self, group: str | None) -> str:
+        return self._job.config.requests.vo_of_group.get(group or "", ALL)
+
+    async def _unusable_together(self, demands: Sequence[Demand]) -> list[Obstacles]:
         async with self._job.spine.database.connection() as connection:
-            storages = {use.storage for uses in questions for use in uses}
-            found = await self._statuses(connection, storages)
-        return [{use for use in uses if not self._allows(use, found[use])} for uses in questions]
+            return await self._find_obstacles(connection, demands)
+
+    async def _find_obstacles(
+        self, connection: Connection, demands: Sequence[Demand]
+    ) -> list[Obstacles]:
+        asked = [(self._vo_of(demand.group), demand.uses) for demand in demands]
+        storages: defaultdict[str, set[str]] = defaultdict(set)
+        for vo, uses in asked:
+            for use in uses:
+                storages[vo].add(use.storage)
+        found = {vo: await self._statuses(connection, names, vo) for vo, names in storages.items()}
+        return [
+            {use: found[vo][use] for use in uses if not self._allows(use, found[vo][use])}
+            for vo, uses in asked
+        ]
 
     async def _release(
-        self, transaction: Transaction, use: Use, found: StorageStatus, cause: CauseId | None
+        self,
+        transaction: Transaction,
+        use: Use,
+        vo: str,
+        found: StorageStatus,
+        cause: CauseId | None,
     ) -> int:
         """From one unusable status to another they wake too, to be held for the new reason."""
         usable = self._allows(use, found)
         outdated = [status for status in Status if usable or status is not found.status]
         connection = transaction.connection
-        rows = await connection.fetch(sql.lock_held, *use, outdated, _WOKEN_AT_ONCE)
+        rows = await connection.fetch(sql.lock_held, *use, vo, outdated, _WOKEN_AT_ONCE)
         if not rows:
             return 0
         change = f"resumes: {use.storage} {use.access} is {found.status}"

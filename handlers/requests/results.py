@@ -12,7 +12,7 @@ from gridwarden.handlers.requests.abandoned import abandon
 from gridwarden.handlers.requests.batcher import Batcher
 from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.progress import Unit
-from gridwarden.handlers.requests.holds import Holds, Obstacles, Use, explain
+from gridwarden.handlers.requests.holds import Demand, Holds, Obstacles, Use, explain
 from gridwarden.handlers.requests.queue import Claim
 from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.followups import TRANSFER_OUTCOMES, TransferOutcomes
@@ -86,12 +86,15 @@ class Results:
         return [None] * len(results)
 
     async def _store(self, results: Sequence[Result], transaction: Transaction) -> None:
-        uses = {use for result in results for use in result.held_by}
-        obstacles = await self._holds.obstacles(transaction, uses)
+        demands = [Demand(each.held_by, each.stored.request.owner_group) for each in results]
+        obstacles = await self._holds.obstacles(transaction, demands)
         held = await queue.lock_leased(transaction.connection, (each.claim for each in results))
-        current = [result for result in results if result.claim in held]
-        holds = {each.stored.id: _conclude(transaction, each, obstacles) for each in current}
-        await store.update(transaction, [result.stored for result in current])
+        holds = [
+            (result.stored, _conclude(transaction, result, in_its_way))
+            for result, in_its_way in zip(results, obstacles, strict=True)
+            if result.claim in held
+        ]
+        await store.update(transaction, [stored for stored, _ in holds])
         await self._holds.add(transaction, holds)
         _announce(transaction, [result.tally for result in results])
 

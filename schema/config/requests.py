@@ -63,6 +63,8 @@ class RequestSettings(ClosedModel):
     """PutAndRegister reads a file's PFN only below these folders."""
     usable: list[Status] = [Status.UNKNOWN, Status.ACTIVE, Status.DEGRADED]
     """A storage in any other status holds the requests that need it."""
+    vo_of_group: dict[Name, Name] = {}
+    """The VO whose statuses count for an `OwnerGroup`. For other groups, those of `all` do."""
     catalogs: list[Name] = Field(default=[BUILT_IN_CATALOG], min_length=1)
     """For operations that name no `Catalog`."""
     concurrency: PositiveInt = 512

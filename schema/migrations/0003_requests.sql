@@ -42,10 +42,11 @@ CREATE TABLE request_holds (
     request_id  bigint NOT NULL REFERENCES requests ON DELETE CASCADE,
     storage     text COLLATE "C" NOT NULL,
     access      text COLLATE "C" NOT NULL,
+    vo          text COLLATE "C" NOT NULL,
     status      text COLLATE "C" NOT NULL,
     PRIMARY KEY (request_id, storage, access)
 );
-CREATE INDEX request_holds_by_status ON request_holds (storage, access, status, request_id);
+CREATE INDEX request_holds_by_status ON request_holds (storage, vo, access, status, request_id);
 
 -- The matches of scenarios that asked for a request. Without one: withdrawn, or refused.
 CREATE TABLE wanted_requests (

@@ -100,9 +100,9 @@ class Grid:
         paths = (path for name in "ABC" for path in (self.folder / name).rglob("*"))
         return {str(p.relative_to(self.folder)): p.read_bytes() for p in paths if p.is_file()}
 
-    async def set_status(self, storage, status, access=None, *, settle=True):
+    async def set_status(self, storage, status, access=None, *, vo=None, settle=True):
         command = {"name": storage, "status": status, "reason": "testing", "forever": True}
-        await self.bench.jobs.status.steps["set-status"](command | {"statusType": access})
+        await self.bench.jobs.status.steps["set-status"](command | {"statusType": access, "vO": vo})
         if settle:
             await self.bench.settle()
 

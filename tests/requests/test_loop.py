@@ -1,5 +1,7 @@
 """Requests and the other jobs: holds, outcomes, scenarios and timelines."""
 
+import json
+
 import pytest
 
 from gridwarden.handlers.requests.results import Results
@@ -110,6 +112,32 @@ async def test_why_follows_a_hold_through_each_status_to_the_end(grid):
     assert "→ Active" in next(iter(reasons["request r resumes: C WriteAccess is Active"]))
 
 
+async def test_a_ban_for_one_vo_holds_only_the_requests_of_its_groups(grid):
+    await grid.start(requests={"vo_of_group": {"lhcb_user": "lhcb", "cms_user": "cms"}})
+    await grid.place("/f", "A")
+    await grid.set_status("C", "Banned", vo="lhcb")
+    groups = ["lhcb_user", "cms_user", "other", None]
+    ids = await grid.enqueue(*(request(REPLICATE, OwnerGroup=group) for group in groups))
+    await grid.bench.settle()
+    assert [(await grid.get(each)).status for each in ids] == ["Waiting", "Done", "Done", "Done"]
+    await grid.set_status("C", "Active", vo="lhcb")
+    done = await grid.get(ids[0])
+    assert (done.status, done[0][0].attempt) == ("Done", 1)
+
+
+async def test_a_reload_that_gives_a_group_another_vo_wakes_its_requests(grid):
+    await grid.start()
+    await grid.place("/f", "A")
+    await grid.set_status("C", "Banned")
+    await grid.set_status("C", "Active", vo="lhcb")
+    held = [await grid.run(REPLICATE, OwnerGroup=group) for group in ("lhcb_user", "other")]
+    assert [each.status for each in held] == ["Waiting", "Waiting"]
+    settings = grid.settings(requests={"vo_of_group": {"lhcb_user": "lhcb"}})
+    await grid.job.reconfigure(Config.model_validate(settings), None)
+    await grid.bench.settle()
+    assert [(await grid.get(each)).status for each in held] == ["Done", "Waiting"]
+
+
 async def test_a_reload_that_makes_a_status_usable_wakes_what_it_held(grid):
     await grid.start()
     await grid.place("/f", "A")
@@ -168,12 +196,17 @@ async def test_a_scenario_gets_one_request_for_each_match_and_withdraws_it_if_un
     assert await want(grid, "overtaken", slow) == ["Canceled", "Done"]
 
 
-async def test_why_tells_that_a_scenarios_request_was_refused(grid):
+async def test_a_scenarios_invalid_request_is_set_aside_and_explained(grid, query, stored_events):
     await grid.start()
-    assert await want(grid, "key", request(operation("RemoveFile", "relative"))) == []
-    assert list(await grid.why("r")) == [
-        "request r is refused: Operations[0].Files[0].LFN: must be an absolute path"
-    ]
+    invalid = request(operation("RemoveFile", "relative"))
+    assert await want(grid, "key", invalid) == await want(grid, "key", invalid) == []
+    reason = "Operations[0].Files[0].LFN: must be an absolute path"
+    assert list(await grid.why("r")) == [f"request r is refused: {reason}"]
+    [row] = await query("SELECT * FROM rejected")
+    assert (row["queue"], row["reason"]) == ("request-submitted", reason)
+    assert json.loads(row["body"]) == invalid
+    [event] = await stored_events("message.rejected")
+    assert event["data"]["id"] == row["id"]
 
 
 async def test_a_rehearsal_records_every_kind_of_operation_and_touches_nothing(grid):
