@@ -1,14 +1,14 @@
 PYTHON ?= python3
-BIN := .venv/bin
-INSTALLED := .venv/installed
-FOLDERS := schema handlers daemon client
-# The four code folders under their import names, for tools that cannot read package-dir.
-LINKS := build/links
-
 SEED ?= 1
 FAULTS ?= 200
 
-.PHONY: demo run test lint conformance faults bench compiled clean
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+FOLDERS := schema handlers daemon client
+# The code folders under their import names, for tools that cannot read package-dir.
+LINKS := build/links
+
+.PHONY: demo run test conformance faults bench lint compiled clean
 
 demo: compiled
 	@$(BIN)/gridwarden demo --install-broker
@@ -16,36 +16,39 @@ demo: compiled
 run: compiled
 	@$(BIN)/gridwarden demo --install-broker --keep
 
-test: compiled
+test: .venv/with-dev compiled
 	$(BIN)/pytest -n 3 --dist loadfile
 
-conformance: compiled
+conformance: .venv/with-dev compiled
 	$(BIN)/pytest -n 2 tests/conformance
 
-faults: compiled
+faults: .venv/with-dev compiled
 	$(BIN)/python -m tests.faults --seed $(SEED) --faults $(FAULTS)
 
-bench: compiled
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+bench: .venv/with-dev .venv/with-bench compiled
 	$(BIN)/python -m benchmarks $(LOADS)
 
-lint: $(INSTALLED) $(LINKS)
+lint: .venv/with-dev $(LINKS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPYPATH=$(LINKS) $(BIN)/mypy --strict -p gridwarden
 	PYTHONPATH=$(LINKS) $(BIN)/lint-imports --no-cache
 
-# Hundreds of processes are started; with PYTHONDONTWRITEBYTECODE each would compile anew.
-compiled: $(INSTALLED)
+# Hundreds of processes are started; under PYTHONDONTWRITEBYTECODE each would compile anew.
+compiled: .venv/installed
 	@$(BIN)/python -m compileall -q $(FOLDERS)
 
 clean:
 	rm -rf .venv build *.egg-info
 
-$(INSTALLED): pyproject.toml constraints.txt
+.venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	$(INSTALL) .
+	@touch $@
+
+.venv/with-%: .venv/installed
+	$(INSTALL) '.[$*]'
+	@touch $@
 
 $(LINKS):
 	mkdir -p $@/gridwarden
