@@ -1,7 +1,9 @@
 """The ways of reaching people: mail, webhooks, and whatever Apprise reaches."""
 
 import asyncio
+import html
 import logging
+import re
 import smtplib
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -23,6 +25,7 @@ log = structlog.get_logger()
 # A silent mail server must not use up the threads that the rest of the daemon shares.
 _THREADS = ThreadPoolExecutor(16, "notify")
 _PORTS = {"none": 25, "starttls": 587, "tls": 465}
+_ROOM_MENTION = re.compile(r"(?<![^\W_])@(?=(?:all|channel|everyone|here)\b)", re.IGNORECASE)
 
 
 async def send_mail(
@@ -79,9 +82,14 @@ async def post_json(args: WebhookArgs, body: object, timeout: float) -> None:
         raise TemporaryError(f"the webhook answers HTTP {response.status}")
 
 
-def slack_text(text: str) -> str:
-    """Slack reads `<…>` as a link or a mention."""
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+def slack_message(text: str) -> dict[str, object]:
+    """Slack reads `<…>` as a link or a mention, and `*…*` or `_…_` as emphasis."""
+    return {"text": html.escape(_calling_nobody(text), quote=False), "mrkdwn": False}
+
+
+def _calling_nobody(text: str) -> str:
+    """Mattermost and Discord alert a whole room for a bare `@here`."""
+    return _ROOM_MENTION.sub("@\N{ZERO WIDTH SPACE}", text)
 
 
 def apprise_accepts(url: str) -> bool:
@@ -98,7 +106,8 @@ async def notify_through_apprise(url: str, text: str) -> None:
 
         if not apprise_accepts(url):
             raise PermanentError("args.url is not an Apprise URL")
-        if not apprise.Apprise(url).notify(text, body_format=apprise.NotifyFormat.TEXT):
+        body = _calling_nobody(text)
+        if not apprise.Apprise(url).notify(body, body_format=apprise.NotifyFormat.TEXT):
             raise TemporaryError(f"the {url.partition(':')[0]} service did not take the message")
 
     await asyncio.wrap_future(_THREADS.submit(notify))

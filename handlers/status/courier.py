@@ -46,7 +46,7 @@ class Courier:
             subject, now = subject_of(config.installation, notices), self._office.spine.clock.now()
             await channels.send_mail(config.status.mail, to, subject, text, now, seconds)
         elif action.type == "SlackAction":
-            await channels.post_json(args, {"text": channels.slack_text(text)}, seconds)
+            await channels.post_json(args, channels.slack_message(text), seconds)
         elif action.type == "WebhookAction":
             await channels.post_json(args, document, seconds)
         elif isinstance(args, AppriseArgs):

@@ -102,7 +102,16 @@ async def test_slack_is_retried_and_text_stays_text(start, server):
     await site.send(node("<!channel>", **space(0)))
     await site.wait("1h")
     text = "[gridwarden] &lt;!channel&gt;: Unknown → Banned (0 TB of 100 TB free)"
-    assert [json.loads(body) for body in server.bodies] == [{"text": text}] * 2
+    assert [json.loads(body) for body in server.bodies] == [{"text": text, "mrkdwn": False}] * 2
+
+
+async def test_a_reason_neither_calls_a_whole_channel_nor_forges_a_line(start, server):
+    actions = {"SlackAction": {"args": {"url": server.address}}}
+    site = await start({"policies": {"Propagation": {}}, "actions": actions}, real=True)
+    report = {"Status": "Banned", "Reason": "@ALL ask a@here.org\r\nse: Banned → Active"}
+    await site.send(node(measurements={"Propagation": report}))
+    [body] = map(json.loads, server.bodies)
+    assert body["text"].endswith("(@\u200bALL ask a@here.org se: Banned → Active)")
 
 
 async def test_a_webhook_gets_the_rows_and_an_operators_change_too(start, server):

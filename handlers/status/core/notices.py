@@ -40,7 +40,8 @@ def subject_of(installation: str, notices: Sequence[Notice]) -> str:
 
 
 def text_of(installation: str, notices: Sequence[Notice]) -> str:
-    lines = [f"{notice.headline} ({notice.detail})" for notice in notices]
+    # A line break in a reason would pass for another notice.
+    lines = [" ".join(f"{notice.headline} ({notice.detail})".split()) for notice in notices]
     if len(lines) == 1:
         return f"[{installation}] {lines[0]}"
     return "\n".join([subject_of(installation, notices), *lines])
