@@ -6,12 +6,11 @@ from datetime import datetime
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.views import DeducedStates
 from gridwarden.handlers.status import store
-from gridwarden.handlers.status.core.rows import Row
+from gridwarden.handlers.status.core.rows import Row, overlay
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.core.verdicts import Facts, Witness
 from gridwarden.handlers.status.errands import RowAddress
 from gridwarden.schema.elements import ALL, Family
-from gridwarden.schema.measurements import PROBE
 
 
 class Shelf:
@@ -80,8 +79,6 @@ class Shelf:
         measurements = row.measurements
         if row.vo != ALL:
             general = self.find(RowAddress(row.name, row.element, row.status_type, ALL))
-            shared = general.measurements.items() if general else ()
-            own = {key: entry for key, entry in measurements.items() if entry["value"] is not None}
-            measurements = {key: entry for key, entry in shared if key != PROBE} | own
+            measurements = overlay(general.measurements if general else {}, measurements)
         members = self.members.get(row.name) if row.element == Family.SITE else None
         return Facts(self.seconds, measurements, self.states.get(row.name), members)

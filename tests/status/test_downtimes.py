@@ -104,3 +104,22 @@ async def test_a_downtime_that_no_policy_reads_is_refused(start):
     await site.send(node())
     with pytest.raises(ConflictError, match="no Downtime policy"):
         await site.do("add-downtime", name="n", reason="move", until="2026-02-01")
+
+
+async def test_a_downtime_that_is_extended_as_it_starts_goes_on(start):
+    site = await start(RULES)
+    await site.send(announce(outage("00:05", "01:00")))
+    await site.wait("5m")
+    await site.send(announce(outage("00:05", "02:00")))
+    await site.wait("1m")
+    assert await site.history() == ["Active", "Banned"]
+
+
+async def test_a_vos_downtime_does_not_hide_one_for_everybody(start):
+    site = await start(RULES)
+    await site.send(node())
+    await site.do("add-downtime", name="n", reason="power", **{"for": "1h"})
+    later = {"start": "2026-01-06", "for": "1h", "id": "own"}
+    await site.do("add-downtime", name="n", vO="cms", reason="upgrade", **later)
+    await site.do("remove-downtime", id="own")
+    assert await site.status(vO="cms") == "Banned"

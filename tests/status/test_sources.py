@@ -90,6 +90,16 @@ async def test_gocdb_edits_and_withdrawals_count_but_a_broken_answer_does_not(st
     assert (await site.job.feeder.states())[0].error is None
 
 
+async def test_a_withdrawn_downtime_does_not_go_out_of_date(start, server):
+    server.reply(text=feed(entry("1G0", service(CE["name"], "ARC-CE"), start="08:00")))
+    site = await start(gocdb(server) | {"policies": {"Downtime": {"max_age": "20m"}}}, real=True)
+    await site.send(CE)
+    await site.wait("1m")
+    server.reply(text=feed())
+    await site.wait("1h")
+    assert await site.history(CE["name"]) == ["Active"]
+
+
 async def test_a_removed_source_takes_its_downtimes_along(start, server):
     server.reply(text=feed(entry("1G0", service(CE["name"], "ARC-CE"))))
     site = await start(gocdb(server), real=True)

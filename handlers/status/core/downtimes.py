@@ -6,7 +6,7 @@ from typing import Any
 from gridwarden.handlers.status.core.rows import BY_HAND, Measurement, Row, downtime_lists
 from gridwarden.handlers.status.core.verdicts import Facts, Judge, Verdict, earliest
 from gridwarden.schema.config.policies import DowntimeArgs
-from gridwarden.schema.measurements import Severity
+from gridwarden.schema.measurements import DOWNTIME, Severity
 from gridwarden.schema.statuses import Status
 
 _NONE_KNOWN = Verdict(Status.ACTIVE, "No downtime", missing=True)
@@ -20,7 +20,9 @@ def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
         verdict = Verdict(Status.ACTIVE, "No downtime", missing=all(x is by_hand for x in lists))
         current: list[tuple[Status, dict[str, Any], Measurement]] = []
         for lot in lists:
-            if max_age and lot is not by_hand:
+            # A source does not repeat an empty list, so its age says nothing.
+            ages = lot is facts.measurements.get(DOWNTIME) or (lot is not by_hand and lot["value"])
+            if max_age and ages:
                 if (expiry := lot["time"] + max_age.total_seconds()) <= now:
                     verdict.status, verdict.reason = Status.UNKNOWN, "The downtimes are out of date"
                     verdict.missing = True
@@ -30,8 +32,9 @@ def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
                 verdict.until = earliest(verdict.until, downtime["EndDate"])
                 for begins, status in _phases(downtime, args):
                     # As in DIRAC, an announcement that arrives on the very edge counts only just
-                    # after it. One that was known before counts from the edge itself.
-                    if begins < now or (begins == now and (lot["time"] < now or lot is by_hand)):
+                    # after it. One that was known, or is in force, counts from the edge itself.
+                    known = lot["time"] < now or lot is by_hand or row.status is status
+                    if begins < now or (begins == now and known):
                         current.append((status, downtime, lot))
                     else:
                         verdict.until = earliest(verdict.until, begins)

@@ -74,6 +74,11 @@ class Row:
         return self.token_owner != AUTOMATIC
 
     @property
+    def out_of_use(self) -> bool:
+        """Whether it takes a place under a cap, as the statement `banned` counts them."""
+        return self.gated or self.status is Status.ERROR
+
+    @property
     def is_storage(self) -> bool:
         return self.element_type == STORAGE_ELEMENT and self.element == Family.RESOURCE
 
@@ -161,3 +166,14 @@ BY_HAND = downtime_key("")
 
 def downtime_lists(measurements: dict[str, Measurement]) -> list[Measurement]:
     return [lot for key, lot in measurements.items() if key.partition("@")[0] == DOWNTIME]
+
+
+def overlay(general: dict[str, Measurement], own: dict[str, Measurement]) -> dict[str, Measurement]:
+    """What a VO's row sees: its own measurements, and otherwise those for everybody."""
+    seen = {key: entry for key, entry in general.items() if key != PROBE}
+    seen |= {key: entry for key, entry in own.items() if entry["value"] is not None}
+    if BY_HAND in general and BY_HAND in own:
+        # Operators enter downtimes one by one, so neither list is the whole.
+        both = {d["DowntimeID"]: d for d in general[BY_HAND]["value"] + own[BY_HAND]["value"]}
+        seen[BY_HAND] = {**own[BY_HAND], "value": list(both.values())}
+    return seen
