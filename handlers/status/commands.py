@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from gridwarden.handlers.spine.causes import CauseId, Operator
-from gridwarden.handlers.status import caps
+from gridwarden.handlers.status import caps, store
 from gridwarden.handlers.status.core.decision import Decision, select_actions
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.handlers.status.core.tokens import take_token
 from gridwarden.handlers.status.desk import Desk
 from gridwarden.handlers.status.journal import known
 from gridwarden.handlers.status.queries import downtime_holders
-from gridwarden.handlers.status.shelf import Shelf
 from gridwarden.schema.elements import ALL, AUTOMATIC
 from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
 from gridwarden.schema.measurements import DOWNTIME, PROBE, Downtime
@@ -30,12 +29,14 @@ from gridwarden.schema.times import format_instant
 _MOST_NAMES_SHOWN = 5
 
 
-async def select(shelf: Shelf, selection: Selection, *, create: bool = False) -> list[Row]:
+async def _select(desk: Desk, selection: Selection, *, create: bool = False) -> list[Row]:
     """The rows meant. With `create`, a VO that has no row of its own gets one."""
-    await shelf.open(selection.name)
+    # A statement that waits for a lock misses the VO rows which its holder adds, so wait first.
+    await store.load(desk.connection, selection.name, lock=True)
+    await desk.open(selection.name)
     selected = []
     for name in dict.fromkeys(selection.name):
-        rows = [row for row in shelf.elements[name] if selection.element in (None, row.element)]
+        rows = [row for row in desk.elements[name] if selection.element in (None, row.element)]
         if not rows:
             raise NotFoundError(f"no element is named {name!r}")
         if selection.status_type:
@@ -46,7 +47,7 @@ async def select(shelf: Shelf, selection: Selection, *, create: bool = False) ->
             for row in rows if create else ():
                 if row.vo == ALL and (row.element, row.status_type) not in covered:
                     own.append(row.for_vo(selection.vo))
-                    shelf.add(own[-1])
+                    desk.add(own[-1])
             if not (rows := own):
                 raise NotFoundError(f"{name} has no row for the VO {selection.vo!r}")
         selected += rows
@@ -91,7 +92,7 @@ async def _take(
         end = end_of(command, desk.now, desk.now)
     elif not command.forever:
         end = desk.now + tokens.duration
-    rows = await select(desk, command, create=True)
+    rows = await _select(desk, command, create=True)
     term = f"until {end:%Y-%m-%d %H:%M} UTC" if end else "for good"
     cause = desk.transaction.record_command(operator, f"{action} {_names(rows)} {term}")
     for row in rows:
@@ -131,7 +132,7 @@ async def take(desk: Desk, operator: Operator, command: TakeToken) -> list[Row]:
 
 
 async def release(desk: Desk, operator: Operator, command: Selection) -> list[Row]:
-    rows = await select(desk, command)
+    rows = await _select(desk, command)
     cause = desk.transaction.record_command(operator, f"released the token of {_names(rows)}")
     for row in rows:
         if row.held:
@@ -164,7 +165,7 @@ async def add_downtime(desk: Desk, operator: Operator, command: AddDowntime) -> 
     )
     holders = await downtime_holders(desk.connection, downtime.id)
     await desk.open({*holders, *command.name})
-    rows = await select(desk, command, create=True)
+    rows = await _select(desk, command, create=True)
     if not any(policy.kind == DOWNTIME for policy in desk.rulebook.policies):
         raise ConflictError("no Downtime policy is configured, so it would have no effect")
     cause = desk.transaction.record_command(

@@ -3,12 +3,12 @@
 import asyncio
 from typing import Any
 
-from gridwarden.handlers.spine.tasks import Settle, Task
-from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.tasks import Task
 from gridwarden.handlers.status.core.policies import Policy
 from gridwarden.handlers.status.core.rows import Row, downtime_lists
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.core.verdicts import Facts, Verdict
+from gridwarden.handlers.status.desk import Desk
 from gridwarden.handlers.status.errands import RowAddress
 from gridwarden.handlers.status.journal import known
 from gridwarden.handlers.status.office import Office
@@ -70,19 +70,20 @@ class Consultant:
         self._office = office
         self._pool = pool
 
-    async def perform(self, task: Task[RowAddress]) -> Settle | None:
+    async def perform(self, task: Task[RowAddress]) -> None:
         office, address = self._office, task.payload
         async with office.spine.database.connection() as connection:
             shelf = office.shelf(connection)
             await shelf.open([address.name])
         if (seen := shelf.find(address)) is None:
-            return None
+            return
         answers = await consult(self._pool, shelf.rulebook, seen, shelf.facts(seen))
 
-        async def settle(transaction: Transaction) -> None:
-            async with office.desk(transaction) as desk:
-                await desk.open([address.name])
-                if row := desk.find(address):
-                    await desk.decide(row, known(task.cause), answers)
+        async def decide(desk: Desk) -> None:
+            await desk.open([address.name])
+            if row := desk.find(address):
+                await desk.decide(row, known(task.cause), answers)
 
-        return settle
+        # Not while the task ends: that would lock the task and then the row, whereas a message
+        # about the row locks them the other way round.
+        await office.transact(decide)

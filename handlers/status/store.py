@@ -83,3 +83,8 @@ async def begin_registering(connection: Connection) -> None:
 
 async def await_registrations(connection: Connection) -> None:
     await connection.execute(sql.await_registrations)
+
+
+async def lock_sites(connection: Connection, *, registering: bool) -> None:
+    """A new site and a member's change cannot see each other until one has been committed."""
+    await connection.execute(sql.register_sites if registering else sql.decide_sites)

@@ -66,3 +66,9 @@ SAVEPOINT barrier;
 SELECT pg_advisory_xact_lock(hashtextextended('gridwarden registrations', 0));
 ROLLBACK TO barrier;
 RELEASE barrier
+
+-- name: register_sites
+SELECT pg_advisory_xact_lock(hashtextextended('gridwarden sites', 0))
+
+-- name: decide_sites
+SELECT pg_advisory_xact_lock_shared(hashtextextended('gridwarden sites', 0))
