@@ -82,6 +82,8 @@ class RemoveDowntime(Command):
 class AddSilence(Command, Ending):
     match: Match
     reason: Reason
+    freeze: bool = False
+    """Also keep the policies from changing the status of the matching rows."""
 
 
 class EndSilence(Command):
@@ -93,5 +95,6 @@ class Silence(WireModel):
     match: dict[str, list[str]]
     owner: str
     reason: str
+    freeze: bool
     start: Instant
     end: Instant

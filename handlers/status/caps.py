@@ -1,4 +1,4 @@
-"""Counts bans against the configured caps."""
+"""Counts bans against the configured caps. Error and Probing count, being as unusable."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -108,4 +108,6 @@ async def withheld_names(
 
 
 async def reconsider_withheld(connection: Connection, now: datetime) -> None:
+    # A transaction that counted before the place was free must first store what it withheld.
+    await connection.execute(sql.lock)
     await connection.execute(sql.reconsider, now)

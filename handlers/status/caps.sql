@@ -1,11 +1,12 @@
 -- name: lock
--- Whoever is about to ban under a cap counts alone.
+-- Whoever is about to take or free a place under a cap does so alone.
 SELECT pg_advisory_xact_lock(hashtextextended('gridwarden ban caps', 0))
 
 -- name: banned
 -- An element on its way back through Probing keeps its place, since it may be banned again.
 SELECT DISTINCT name {in_scope}
-    AND status IN ('Error', 'Banned', 'Probing') AND gated AND token_owner = 'rs_svc'
+    AND status IN ('Error', 'Banned', 'Probing') AND (gated OR status = 'Error')
+    AND token_owner = 'rs_svc'
 
 -- name: size
 SELECT count(*) FROM (SELECT DISTINCT name {in_scope} ORDER BY name LIMIT $8) AS enough

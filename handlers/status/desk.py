@@ -11,13 +11,14 @@ from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import DeducedStates
 from gridwarden.handlers.status import store
 from gridwarden.handlers.status.caps import BanLedger, Group, reconsider_withheld
-from gridwarden.handlers.status.core.decision import Decision, decide, select_actions
+from gridwarden.handlers.status.core.decision import USABLE, Decision, decide, select_actions
 from gridwarden.handlers.status.core.notices import TOKEN_EXPIRED, TOKEN_EXPIRING
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.core.tokens import next_inspection, release_token
 from gridwarden.handlers.status.core.verdicts import Verdict
 from gridwarden.handlers.status.errands import Errands
+from gridwarden.handlers.status.freezes import Freezes
 from gridwarden.handlers.status.journal import HEALTHY, Journal, Trigger, known
 from gridwarden.handlers.status.shelf import Shelf
 from gridwarden.schema.elements import Family
@@ -33,11 +34,12 @@ async def apply_caps(
     ledger: BanLedger, shelf: Shelf, row: Row, decision: Decision, approved: bool = False
 ) -> Group | None:
     """Withhold the decision's ban if a cap has no room for it."""
-    if decision.status is not Status.BANNED or row.gated or row.held:
+    if decision.status in USABLE or decision.status is row.status or row.out_of_use or row.held:
         return None
     if full := await ledger.admit(row, shelf.unsaved, approved=approved):
         decision.withheld_by = full.cap
-        decision.keep(row.status, f"Ban withheld: cap {full.title} allows {full.limit}")
+        what = "Ban" if decision.status is Status.BANNED else decision.status
+        decision.keep(row.status, f"{what} withheld: cap {full.title} allows {full.limit}")
     return full
 
 
@@ -52,6 +54,7 @@ class Desk(Shelf):
         self.journal = Journal(transaction, rulebook)
         self.changed: dict[Row, None] = {}
         self._ledger = BanLedger(transaction.connection, rulebook, lock=True)
+        self._freezes = Freezes(transaction.connection, transaction.now)
         self._errands = Errands(transaction, rulebook)
         self._released: set[Row] = set()
         self._retired: list[Row] = []
@@ -78,8 +81,11 @@ class Desk(Shelf):
         # A ban that is withheld has already outlasted its hold-down.
         decision = decide(self.rulebook, row, facts, damped=not row.withheld_by)
         full = None
-        if decision.status is Status.BANNED and self.rulebook.cap_index:
-            full = await apply_caps(self._ledger, self, row, decision, approved)
+        if decision.status is not row.status:
+            if not approved:
+                await self._freezes.apply(row, decision)
+            if self.rulebook.cap_index:
+                full = await apply_caps(self._ledger, self, row, decision, approved)
         previous = row.status
         self._enforce(row, decision, trigger, full, approved)
         self._errands.send(row, decision, trigger, answers or ())
@@ -98,7 +104,7 @@ class Desk(Shelf):
             self._introduce(row, trigger)
             return
         memory.pop("leaning", None)
-        if decision.leaning:
+        if decision.leaning and decision.status is row.status:
             memory["leaning"] = decision.leaning
         newly_withheld = full if row.withheld_by != decision.withheld_by else None
         row.reason, row.withheld_by = decision.reason, decision.withheld_by
@@ -121,11 +127,11 @@ class Desk(Shelf):
 
     def move(self, row: Row, status: Status, *parents: int | None) -> None:
         """Change the status, and run the actions of the row's last decision."""
-        previous, was_gated = row.status, row.gated
+        previous, was_out_of_use = row.status, row.out_of_use
         row.move_to(status, self.now)
         self.journal.status_changed(row, previous, row.memory.get("actions", ()), *parents)
         self.touch_site(row)
-        if was_gated and not row.gated:
+        if was_out_of_use and not row.out_of_use:
             self.make_room()
 
     def make_room(self) -> None:
@@ -155,7 +161,7 @@ class Desk(Shelf):
             self.unsaved.remove(row)
         self.journal.retired(row, cause)
         self.touch_site(row)
-        if row.gated:
+        if row.out_of_use:
             self.make_room()
 
     def release(self, row: Row, parent: CauseId | None) -> Trigger:
@@ -187,6 +193,8 @@ class Desk(Shelf):
             self.transaction.wake(INSPECTOR)
 
     async def _decide_sites(self) -> None:
+        registering = not all(row.stored for row in self._sites_to_decide)
+        await store.lock_sites(self.connection, registering=registering)
         await self.open(self._sites_touched)
         for site, cause in self._sites_touched.items():
             for row in self.elements[site]:

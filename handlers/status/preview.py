@@ -13,6 +13,7 @@ from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.core.verdicts import Witness
 from gridwarden.handlers.status.desk import apply_caps
+from gridwarden.handlers.status.freezes import Freezes
 from gridwarden.handlers.status.intake import absorb
 from gridwarden.handlers.status.journal import known
 from gridwarden.handlers.status.office import Office
@@ -38,11 +39,14 @@ def _key(row: Row) -> dict[str, Any]:
 
 
 async def _try(
-    shelf: Shelf, ledger: BanLedger, pool: PluginPool, row: Row, *, damped: bool
+    shelf: Shelf, ledger: BanLedger, pool: PluginPool, row: Row, *, at_once: bool
 ) -> Decision:
+    """The decision as it would be `at_once`, or else when damping and freezes are over."""
     facts = shelf.facts(row)
     facts.answers = await consult(pool, shelf.rulebook, row, facts)
-    decision = decide(shelf.rulebook, row, facts, damped=damped)
+    decision = decide(shelf.rulebook, row, facts, damped=at_once and not row.withheld_by)
+    if at_once:
+        await Freezes(shelf.connection, shelf.now).apply(row, decision)
     await apply_caps(ledger, shelf, row, decision)
     return decision
 
@@ -58,7 +62,7 @@ async def evaluate(office: Office, pool: PluginPool, message: ElementChanged) ->
         evaluations = []
         for row in absorb(shelf, read_report(rulebook, message), rows, known(None)):
             row.site = message.site or row.site
-            decision = await _try(shelf, ledger, pool, row, damped=not row.withheld_by)
+            decision = await _try(shelf, ledger, pool, row, at_once=True)
             evaluations.append(_evaluation(rulebook, row, decision))
     return evaluations
 
@@ -88,7 +92,7 @@ def _evaluation(rulebook: Rulebook, row: Row, decision: Decision) -> Evaluation:
 
 
 class Planner:
-    """Decides every element under another configuration, as it would be once damping is over."""
+    """Decides every element under another configuration."""
 
     def __init__(self, office: Office, config: Config, states: Mapping[str, str | None]) -> None:
         self._office = office
@@ -155,7 +159,7 @@ class Planner:
     async def _enter(self, shelf: Shelf, ledger: BanLedger, row: Row) -> Status:
         if row.held:
             return row.status
-        decision, plan = await _try(shelf, ledger, self._pool, row, damped=False), self._plan
+        decision, plan = await _try(shelf, ledger, self._pool, row, at_once=False), self._plan
         if decision.withheld_by:
             changes = plan.withheld
         elif decision.status is row.status:

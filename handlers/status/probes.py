@@ -38,7 +38,8 @@ class Prober:
                 await desk.open([address.name])
                 if (row := desk.find(address)) is None:
                     return
-                row.measure(PROBE, outcome, desk.seconds)
+                # The clock of the daemon that began the Probing may be a little ahead.
+                row.measure(PROBE, outcome, max(desk.now, row.date_effective).timestamp())
                 summary = f"a probe of {row.title} {'failed' if error else 'passed'}"
                 prompt = row.cause if row.status is Status.PROBING else None
                 await desk.decide(row, lazily(transaction, CauseKind.SOURCE, summary, prompt))

@@ -5,6 +5,7 @@ from datetime import datetime
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.status.adoption import SWEEP, Sweep
 from gridwarden.handlers.status.commands import end_of
 from gridwarden.handlers.status.desk import Desk
 from gridwarden.schema.faults import NotFoundError
@@ -18,16 +19,18 @@ async def add(desk: Desk, operator: Operator, command: AddSilence) -> Silence:
     match = command.match.model_dump(by_alias=True, exclude_none=True)
     end = end_of(command, desk.now, desk.now)
     [row] = await desk.connection.fetch(
-        sql.add, match, operator.name, command.reason, desk.now, end
+        sql.add, match, operator.name, command.reason, command.freeze, desk.now, end
     )
     desk.transaction.record_command(operator, f"added silence {row['id']}")
     return Silence(**row)
 
 
 async def end(desk: Desk, operator: Operator, command: EndSilence) -> None:
-    if not await desk.connection.fetchval(sql.end, command.id, desk.now):
+    if (froze := await desk.connection.fetchval(sql.end, command.id, desk.now)) is None:
         raise NotFoundError(f"no silence {command.id} is running")
-    desk.transaction.record_command(operator, f"ended silence {command.id}")
+    cause = desk.transaction.record_command(operator, f"ended silence {command.id}")
+    if froze:
+        desk.transaction.schedule(SWEEP, Sweep(), cause, key="")
 
 
 async def page(

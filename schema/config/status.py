@@ -37,7 +37,7 @@ class TokenSettings(ClosedModel):
 
 
 class CapSettings(ClosedModel):
-    """A limit on how many elements of a group the policies may ban."""
+    """A limit on how many elements of a group the policies may take out of use."""
 
     match: Scope = Scope()
     per: Literal["site"] | None = None
@@ -56,7 +56,7 @@ class CapSettings(ClosedModel):
 class DampingSettings(ClosedModel):
     match: Scope = Scope()
     hold_down: Duration = timedelta()
-    """A worse status must be proposed for this long without a break."""
+    """A worse status must be proposed for this long without a break, except by a downtime."""
     recovery: Duration = timedelta()
     """So must a better one, for this long."""
 

@@ -63,6 +63,7 @@ CREATE TABLE silences (
     match      jsonb NOT NULL,
     owner      text NOT NULL,
     reason     text NOT NULL,
+    freezes    boolean NOT NULL,
     starts_at  timestamptz NOT NULL,
     ends_at    timestamptz NOT NULL
 );

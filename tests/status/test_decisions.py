@@ -81,6 +81,17 @@ async def test_leaving_banned_keeps_the_reasons_and_waits_in_probing(start):
     assert await site.history() == ["Banned", "Probing", "Active"]
 
 
+async def test_a_probe_from_before_the_probing_does_not_open_the_gate(start):
+    site = await start({"policies": SPACE})
+    passed = {"Probe": {"Passed": True}}
+    await site.wait("10m")
+    await site.send(node(**space(0)), node(**space(50)))
+    await site.send(node(measurements=passed, time="2026-01-05 00:05"))
+    assert await site.status() == "Probing"
+    await site.send(node(measurements=passed, time="2026-01-05 00:10"))
+    assert await site.status() == "Active"
+
+
 async def test_error_is_no_way_round_the_gate(start):
     site = await start({"policies": SPACE})
     await site.send(node(**space(0)))

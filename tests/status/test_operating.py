@@ -38,7 +38,10 @@ async def test_commands(start_daemon):
     assert "operator" in run("downtimes list")
     run("downtimes remove a/b")
     assert "name=c" in run("silences add name=c --for 1h --reason works")
+    run("silences add name=d --for 1h --reason works --freeze")
+    assert [silence["freeze"] for silence in daemon.items("silences")] == [False, True]
     run("silences end 1")
+    run("silences end 2")
     assert daemon.items("silences") == daemon.items("downtimes") == []
     refused = daemon.command("elements", "set", "ghost", "Banned", "--reason", "x")
     assert (refused.returncode, refused.stderr) == (1, "gridwarden: no element is named 'ghost'\n")

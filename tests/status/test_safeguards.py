@@ -1,10 +1,13 @@
 import asyncio
 import json
 
+import pytest
+
 from gridwarden.daemon.intake.message import Message
 from gridwarden.handlers.spine.followups import TRANSFER_OUTCOMES, TransferOutcomes
+from gridwarden.schema.elements import ElementChanged
 from gridwarden.schema.statuses import Access
-from tests.status.site import SPACE, node, space
+from tests.status.site import SPACE, node, outage, space
 
 TELL = {"SlackAction": {"combined": {"Status": "Error"}}}
 TEN = [f"n{number}" for number in range(10)]
@@ -66,6 +69,42 @@ async def test_concurrent_transactions_do_not_exceed_a_cap(start):
     assert len(site.told()) == 1
 
 
+@pytest.mark.parametrize("status", ["Error", "Probing"])
+async def test_a_cap_limits_every_way_out_of_use(start, status):
+    rules = {"policies": {"Propagation": {}}, "caps": {"Two": {"max_banned": 2}}}
+    site = await start(rules | {"lifetimes": {"Probing": "1s"}})
+
+    async def say(status, names):
+        await site.send(*(node(n, measurements={"Propagation": {"Status": status}}) for n in names))
+
+    await say("Active", "abcde")
+    for name in "abcde":
+        await say(status, name)
+    assert await site.names(status=status) == ["a", "b"]
+    assert await site.names(status="Active", withheldBy="Two") == ["c", "d", "e"]
+    assert (await site.row("c"))["reason"].endswith(f"{status} withheld: cap Two allows 2")
+    await site.do("approve-bans", name="c")
+    await say("Banned", "bd")
+    assert await site.names(status=status) == ["a", "c"]
+    assert await site.names(status="Banned") == ["b"]
+    await site.send(node("b", deleted=True), node("e", deleted=True))
+    await say("Active", "a")
+    await site.wait("1s")
+    assert await site.names(status="Banned") == ["d"]
+
+
+async def test_an_announced_downtime_is_not_held_down(start):
+    policies = SPACE | {"Downtime": {"args": {"drain": "5m"}}}
+    site = await start({"policies": policies, "damping": {"All": {"hold_down": "30m"}}})
+    announced = {"Downtime": [outage("00:10", "01:00")]}
+    await site.send(node(measurements=announced), node("full", measurements=announced))
+    await site.send(node("full", **space(0)))
+    await site.wait("5m")
+    assert await site.names(status="Degraded") == ["full", "n"]
+    await site.wait("5m")
+    assert await site.names(status="Banned") == ["full", "n"]
+
+
 async def test_damping_ignores_flaps_in_both_directions(start):
     damping = {"All": {"hold_down": "2m", "recovery": "7m"}}
     site = await start({"policies": SPACE, "damping": damping})
@@ -94,6 +133,28 @@ async def test_a_silence_mutes_notices_but_not_decisions(start):
     await site.do("end-silence", id=2)
     await site.send(*everyone("ab", 0))
     assert sorted(text.split()[1] for text in site.told()) == ["a:", "b:", "c:"]
+
+
+async def test_a_freezing_silence_keeps_the_policies_from_changing_a_status(start):
+    rules = {"policies": SPACE, "damping": {"All": {"hold_down": "4m"}}}
+    site = await start(rules | {"actions": {"SlackAction": {"combined": {"Status": "Banned"}}}})
+    await site.send(*everyone("abcd", 50))
+    for names, length in (("[ac]", "27m"), ("b", "9h")):
+        silence = {"match": {"name": names}, "for": length, "freeze": True}
+        await site.do("add-silence", reason="works", **silence)
+    await site.send(*everyone("abd", 0))
+    await site.do("set-status", name="c", status="Degraded", reason="by hand")
+    await site.wait("26m")
+    assert [row["status"] for row in await site.rows()] == ["Active"] * 2 + ["Degraded", "Banned"]
+    reason = "0 TB of 100 TB free ### Frozen by alice's silence 1 until 2026-01-05 00:27 UTC"
+    [dry] = await site.job.evaluate(ElementChanged.model_validate(node("a")))
+    assert (await site.row("a"))["reason"] == dry.reason == reason
+    await site.wait("1m")
+    assert await site.names(status="Banned") == ["a", "d"]
+    await site.do("end-silence", id=2)
+    assert await site.names(status="Banned") == ["a", "b", "d"]
+    assert "alice ended silence 2" in await site.story("b")
+    assert len(site.told()) == 3
 
 
 async def test_a_shadow_policy_is_recorded_and_has_no_effect(start):

@@ -15,7 +15,7 @@ commands = typer.Typer()
 commands.add_typer(silences, name="silences")
 
 _PATH = "/api/v1/silences"
-_COLUMNS = ("id", "match", "owner", "end", "reason")
+_COLUMNS = ("id", "match", "freeze", "owner", "end", "reason")
 
 
 def _readable(silence: Mapping[str, Any]) -> dict[str, Any]:
@@ -43,16 +43,19 @@ def add(
     reason: NeededReason,
     duration: For = None,
     until: Until = None,
+    freeze: Annotated[
+        bool, typer.Option("--freeze", help="Also keep the policies from changing the statuses.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Add a silence. The statuses still change; nobody is told."""
+    """Add a silence. Nobody is told of changes; without --freeze they still happen."""
     match: dict[str, list[str]] = {}
     for condition in conditions:
         key, equals, pattern = condition.partition("=")
         if not equals:
             raise InputError(f"write {condition!r} as KEY=PATTERN, such as name={condition}")
         match.setdefault(key, []).append(pattern)
-    body = {"match": match, "reason": reason, "for": duration, "until": until}
+    body = {"match": match, "reason": reason, "for": duration, "until": until, "freeze": freeze}
     silence = remote.call("POST", _PATH, body)
     if as_json:
         print_json(silence)

@@ -24,7 +24,7 @@ async def list_silences(
 
 @router.post("", status_code=201)
 async def add_silence(caller: Operating, daemon: Running, order: AddSilence) -> Silence:
-    """Until it ends, changes of the matching rows notify nobody. They still take effect."""
+    """Until it ends, changes of the matching rows notify nobody. `freeze` also stops them."""
     return await daemon.jobs.status.command(silences.add, caller.acting(order.reason), order)
 
 

@@ -8,17 +8,17 @@ from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.rulebook import Action, Rulebook
 from gridwarden.handlers.status.core.verdicts import Facts, Verdict, earliest
 from gridwarden.schema.faults import describe
-from gridwarden.schema.measurements import PROBE
+from gridwarden.schema.measurements import DOWNTIME, PROBE
 from gridwarden.schema.statuses import Status
 from gridwarden.schema.times import format_duration
 
 SEPARATOR = " ### "
+USABLE = frozenset((Status.UNKNOWN, Status.ACTIVE, Status.DEGRADED))
 
 _LONGEST_REASON = 1000
 _RANK = {status: rank for rank, status in enumerate(Status)}
 """Lower is more restrictive."""
 _HARM = {status: max(0, _RANK[Status.ACTIVE] - rank) for status, rank in _RANK.items()}
-_OPEN = frozenset((Status.UNKNOWN, Status.ACTIVE, Status.DEGRADED))
 
 Verdicts = list[tuple[Policy, Verdict]]
 
@@ -55,7 +55,7 @@ def decide(rulebook: Rulebook, row: Row, facts: Facts, *, damped: bool = True) -
         # Bad news need not wait for the missing answer, but good news does.
         decision.status, decision.postponed = row.status, True
         return decision
-    if row.gated and decision.status in _OPEN:
+    if row.gated and decision.status in USABLE:
         _gate(decision, row, facts, rulebook.lifetimes[Status.PROBING])
     if damped and decision.status is not row.status and row.status is not Status.PROBING:
         _damp(decision, rulebook, row, facts.now)
@@ -121,9 +121,9 @@ def _run(policy: Policy, row: Row, facts: Facts) -> Verdict:
 
 def _gate(decision: Decision, row: Row, facts: Facts, lifetime: float) -> None:
     if row.status is Status.PROBING:
-        opens = row.date_effective.timestamp() + lifetime
-        probe = row.measurements.get(PROBE)
-        if opens <= facts.now or (probe and probe["value"] and probe["value"]["Passed"]):
+        entered, probe = row.date_effective.timestamp(), row.measurements.get(PROBE)
+        passed = probe and probe["time"] >= entered and probe["value"] and probe["value"]["Passed"]
+        if (opens := entered + lifetime) <= facts.now or passed:
             return
         decision.until = earliest(decision.until, opens)
     decision.keep(Status.PROBING, f"RssMachine forced status {decision.proposed} to Probing")
@@ -137,7 +137,11 @@ def _damp(decision: Decision, rulebook: Rulebook, row: Row, now: float) -> None:
     earlier, since = row.memory.get("leaning", (0, now))
     if earlier != direction:
         since = now
-    if (due := since + delay.total_seconds()) > now:
-        decision.leaning, decision.until = [direction, since], earliest(decision.until, due)
+    decision.leaning = [direction, since]
+    # A downtime was announced, so it is no flap.
+    announced = (v.status for p, v in decision.verdicts if p.kind == DOWNTIME and not p.aside)
+    meanwhile = max([row.status, *announced], key=_HARM.__getitem__)
+    if (due := since + delay.total_seconds()) > now and meanwhile is not decision.status:
+        decision.until = earliest(decision.until, due)
         rule = f"Damping: {decision.proposed} must be proposed for {format_duration(delay)}"
-        decision.keep(row.status, rule)
+        decision.keep(meanwhile, rule)

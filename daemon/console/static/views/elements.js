@@ -44,10 +44,11 @@ export async function elements({ show, search, site, status, cursor }) {
 export async function silences({ cursor }) {
   const page = await get("silences", { cursor, limit: PAGE_SIZE });
   return [
-    heading("Silences", "Changes of the matching elements take effect, but notify nobody."),
+    heading("Silences", "Changes of the matching elements notify nobody."),
     panel(null, null,
       table({
         "Matches": ({ match }) => Object.entries(match).map(([key, values]) => tag(`${key}: ${values.join(", ")}`)),
+        "Statuses": ({ freeze }) => (freeze ? "frozen" : "still change"),
         "By": ({ owner }) => owner,
         "Reason": ({ reason }) => reason,
         "Ends": ({ end }) => ago(end),
