@@ -2,12 +2,14 @@
 
 import argparse
 import json
+import signal
 import sys
 from dataclasses import asdict
 from pathlib import Path
 
 import uvloop
 
+from benchmarks.figures import RESULTS
 from benchmarks.loads import LOADS, USUAL, Options
 from benchmarks.peers import Peers
 
@@ -24,7 +26,7 @@ def _arguments() -> argparse.Namespace:
     add("loads", nargs="*", default=usual, metavar="LOAD", help=f"default: {' '.join(usual)}")
     add("--peers", type=Path, default="../shared/peers", help="the scripts for DIRAC and Vitrage")
     add("--scale", type=float, default=1, help="multiplies sizes and lengths; 0.1 for a quick look")
-    add("--results", type=Path, default="build/benchmarks", help="gets a JSON file for each load")
+    add("--results", type=Path, default=RESULTS, help="gets a JSON file for each load")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.loads if name not in LOADS]:
         parser.error(f"no load is called {unknown[0]!r}; there are {', '.join(LOADS)}")
@@ -33,6 +35,8 @@ def _arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = _arguments()
+    # Ended either way, it stops the servers that it has started.
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     options = Options(Peers(arguments.peers), arguments.scale)
     if not arguments.peers.is_dir():
         print(f"There is no {arguments.peers}, so DIRAC and Vitrage are not measured.")

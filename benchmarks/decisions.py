@@ -11,11 +11,10 @@ from gridwarden.schema.queues import Queue
 
 _CHANGING = 0.05
 _WRITING = {"element": "Resource", "elementType": "StorageElement", "statusType": "WriteAccess"}
-_REPORTING = {**_WRITING, "name": "SE-*"}
 POLICIES = {
-    "Space": {"type": "FreeDiskSpace", "match": _REPORTING},
-    "Downtime": {"type": "Downtime", "match": _REPORTING},
-    "Otherwise": {"type": "AlwaysActive", "match": _REPORTING},
+    "Space": {"type": "FreeDiskSpace", "match": _WRITING},
+    "Downtime": {"type": "Downtime", "match": _WRITING},
+    "Otherwise": {"type": "AlwaysActive", "match": _WRITING},
     **{
         f"Other{number}": {
             "type": "AlwaysDegraded",

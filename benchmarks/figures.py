@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+
+RESULTS = Path("build/benchmarks")
 
 
 class WorkNotDoneError(Exception):
@@ -45,14 +48,17 @@ class Figure:
             return "not measured"
         return f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
 
+    @property
+    def target(self) -> str:
+        return f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
+
     def __str__(self) -> str:
         line = (
             f"  {self.name:<52}{self.amount:>12} {self.unit if self.value is not None else '':<8}"
         )
         if self.margin is None:
             return line.rstrip()
-        target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
-        return f"{line}{target}: {'MISSED' if self.missed else 'met'}"
+        return f"{line}{self.target}: {'MISSED' if self.missed else 'met'}"
 
 
 @dataclass
