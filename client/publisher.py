@@ -98,19 +98,32 @@ class Publisher:
             with lane.forwarding() as is_ours:
                 if not is_ours:
                     raise UnreachableError("earlier messages are being forwarded")
-                for path in await asyncio.to_thread(lane.waiting):
-                    if time.monotonic() > deadline:
-                        raise UnreachableError("earlier messages are being forwarded")
-                    await self._forward_file(lane, path, report)
+                await self._pass_over(lane, report, deadline)
 
-    async def _forward_file(self, lane: Lane, path: Path, report: Forwarding) -> None:
+    async def _pass_over(self, lane: Lane, report: Forwarding, deadline: float) -> None:
+        forwarded_before, immovable = report.forwarded, None
+        for path in await asyncio.to_thread(lane.waiting):
+            if time.monotonic() > deadline:
+                raise UnreachableError("earlier messages are being forwarded")
+            if (reason := await self._forward_file(path)) is None:
+                report.forwarded += 1
+                continue
+            try:
+                await asyncio.to_thread(lane.set_aside, path, reason)
+            except OSError as error:
+                immovable = error  # On a full disk, only the files behind it can make room.
+            else:
+                log.warning("%s is set aside: %s", path, reason)
+                report.refused += 1
+        if immovable and report.forwarded == forwarded_before:
+            raise immovable
+
+    async def _forward_file(self, path: Path) -> str | None:
+        """Returns why it is refused, if it is."""
         try:
             await self._routes.deliver(await asyncio.to_thread(read_message, path))
         except (InputError, RefusedError) as error:
-            await asyncio.to_thread(lane.set_aside, path, str(error))
-            log.warning("%s is set aside: %s", path, error)
-            report.refused += 1
-        else:
-            # After a crash just here it is sent again, and the daemon knows its id.
-            path.unlink(missing_ok=True)
-            report.forwarded += 1
+            return str(error)
+        # After a crash just here it is sent again, and the daemon knows its id.
+        path.unlink(missing_ok=True)
+        return None

@@ -118,7 +118,8 @@ class Lane:
             kept = kept.with_stem(f"{kept.stem}+")
         with suppress(FileNotFoundError):
             path.rename(kept)
-            kept.with_suffix(".reason").write_text(reason, "utf-8", "backslashreplace")
+            with suppress(OSError):  # The disk may be full, and the log has the reason too.
+                kept.with_suffix(".reason").write_text(reason, "utf-8", "backslashreplace")
 
     def take_back(self) -> int:
         """Let the refused files wait again, ahead of all newer ones."""
@@ -163,7 +164,7 @@ class Lane:
         except InputError as error:
             reason = str(error)
         with suppress(FileNotFoundError):
-            reason = path.with_suffix(".reason").read_text("utf-8", "replace")
+            reason = path.with_suffix(".reason").read_text("utf-8", "replace") or reason
         status = path.lstat()
         written = datetime.fromtimestamp(int(status.st_mtime), UTC)
         refused = path.parent == self._refused

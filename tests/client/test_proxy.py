@@ -1,6 +1,7 @@
 """A real `gridwarden proxy` between the client and the real broker."""
 
 import asyncio
+import resource
 import signal
 import socket
 import tempfile
@@ -47,6 +48,19 @@ async def test_graph_events_stay_in_order_through_a_proxy_that_is_killed(
         assert (await client.forward()).forwarded == 1
     assert (await publish("4")).via is Via.BROKER
     assert [name for name, _ in await queued(GRAPH)] == ["é1", "2", "3", "4"]
+
+
+async def test_what_the_disk_does_not_take_is_refused_and_stays_with_the_client(
+    start_proxy, nobody
+):
+    proxy = await start_proxy({"broker": {"url": f"amqp://{nobody()}/"}})
+    resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE, (2**20, 2**20))
+    async with AsyncClient(url=nobody(), proxies=[proxy.url]) as client:
+        receipt = await client.publish(GRAPH, bytes(2**21))
+    assert receipt.via is Via.SPOOL and "spool takes no more" in receipt.detours[0]
+    lane = spool_of(proxy).lanes[GRAPH]
+    assert [path for path in lane.folder.iterdir() if path.stat().st_size] == []
+    assert proxy.call("POST", PATH, {}).status == 202
 
 
 async def test_tokens_limits_metrics_and_the_service_manager(start_proxy, nobody):

@@ -13,6 +13,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from gridwarden.client import AsyncClient, Client, UnreachableError, Via
+from gridwarden.client.messages import Message
 from gridwarden.daemon.broker.topology import declare
 from gridwarden.schema import Request, limits
 from gridwarden.schema.faults import InputError
@@ -127,6 +128,23 @@ async def test_damaged_files_are_kept_and_block_nothing(broker, gate_to, queued)
     assert (report.forwarded, report.refused, report.obstacles) == (1, 12, [])
     assert names(await queued(GRAPH)) == ["12"]
     assert [path.read_bytes() for path in lane.refused()] == damaged
+
+
+async def test_a_file_that_cannot_be_set_aside_blocks_nothing(broker, queued):
+    async with AsyncClient(broker=broker.url) as client:
+        await broker.publish(GRAPH, b"", message_id="first")
+        lane = client.spool.lanes[GRAPH]
+        for name in "ab":
+            lane.append(Message.of(GRAPH, {}, name))
+        damaged = lane.waiting()[0]
+        damaged.write_bytes(b"rubbish")
+        (lane.folder / "refused").touch()  # As on a full disk, the folder cannot be made.
+        report = await client.forward()
+        assert (report.forwarded, len(report.obstacles), lane.waiting()) == (1, 1, [damaged])
+        (lane.folder / "refused").unlink()
+        report = await client.forward()
+    assert (report.refused, report.obstacles) == (1, [])
+    assert names(await queued(GRAPH)) == ["first", "b"]
 
 
 @pytest.mark.parametrize(
