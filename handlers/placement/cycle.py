@@ -56,6 +56,7 @@ class Cycle:
         self._statuses = statuses
         self._stored = {entry.name: entry.holding for entry in entries}
         self._tried: set[Step] = set()
+        self._retry_times: dict[int, datetime] = {}
         self._pretending = False
         self._log = log
 
@@ -96,6 +97,7 @@ class Cycle:
                 survey = await self._refreshed(survey)
         steps = await self._plan(survey)
         while True:
+            await self._withdraw(steps)
             by_task = defaultdict(list)
             for step in steps:
                 by_task[self._task_of(step)].append(step)
@@ -108,6 +110,14 @@ class Cycle:
             survey = await self._refreshed(survey)
             if not (steps := await self._plan(survey)):
                 return
+
+    async def _withdraw(self, steps: Iterable[Step]) -> None:
+        """Readers learn first, since a crash or a pause may follow the deletion of a rule."""
+        for step in steps:
+            entry = self.entries[step.pileup]
+            if step.action is Action.DELETE_RULE and step.container == entry.placed(self._settings):
+                self.entries[step.pileup] = entry.withdrawn_from(step.site)
+        await self._store({})
 
     def _task_of(self, step: Step) -> str:
         if step.action is Action.FORGET:
@@ -240,7 +250,9 @@ class Cycle:
         attempts, interval = earlier.attempts + 1 if earlier else 1, self._settings.interval
         longest = interval * _MOST_INTERVALS_BETWEEN_RETRIES
         wait = backoff(attempts, min(_FIRST_RETRY, interval), longest)
-        return Setback(reason=reason, attempts=attempts, retry_at=self._now() + wait)
+        # Steps that fail together are repeated together, or each would cost a cycle of its own.
+        retry_at = self._retry_times.setdefault(attempts, self._now() + wait)
+        return Setback(reason=reason, attempts=attempts, retry_at=retry_at)
 
     async def _check_permission(self) -> None:
         assert self._job.ownership

@@ -24,6 +24,7 @@ from gridwarden.handlers.placement.work import (
     schedule_cycle,
 )
 from gridwarden.handlers.spine.causes import CauseId, Operator
+from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.handlers.spine.followups import STORAGE_STATUS_CHANGED, StorageStatusChanged
 from gridwarden.handlers.spine.job import Job, SettingFault
 from gridwarden.handlers.spine.spine import Spine
@@ -175,7 +176,8 @@ class PlacementJob(Job):
             return _run_again
         except RucioError as error:
             await self._report(cycle, started, str(error))
-            raise
+            # Even after a refusal: giving this task up would end the periodic cycles.
+            raise TemporaryError(str(error)) from None
         await self._report(cycle, started, None)
         return partial(self._look_ahead, task.payload, cycle.review_at)
 

@@ -1,5 +1,7 @@
 """How many calls a cycle makes to the real Rucio."""
 
+from datetime import timedelta
+
 from gridwarden.handlers.spine.causes import Operator
 from tests.services.rucio import FILE_BYTES, ORIGIN
 
@@ -48,3 +50,12 @@ async def test_calls_run_side_by_side_within_the_limit(start_bench, rucio):
     await bench.jobs.placement.desk.take_in(export, Operator("ann"))
     await bench.settle()
     assert rucio.front.most_at_once == 3
+
+
+async def test_steps_that_failed_together_are_repeated_in_one_cycle(placement, rucio):
+    for number in range(10):
+        await placement.add(f"/No/Such/DATASET-{number}", ORIGIN, settle=False)
+    await placement.bench.settle()
+    rucio.front.calls.clear()
+    await placement.bench.wait(timedelta(seconds=31))
+    assert len(rucio.front.calls) == 4 + 10

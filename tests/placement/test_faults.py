@@ -193,3 +193,30 @@ async def test_imported_claims_that_rucio_does_not_bear_out_are_dropped(placemen
     await placement.desk.take_in([wish | claims], ANN)
     pileup = await placement.get(name)
     assert (pileup["ruleIds"], pileup["currentRSEs"], rucio.front.changes) == ([rule], [ORIGIN], [])
+
+
+async def test_the_cycle_goes_on_after_rucio_has_refused_a_listing(placement, rucio):
+    name = rucio.dataset()
+    [lost] = (await placement.add(name, ORIGIN))["ruleIds"]
+    rucio.front.interfere("GET", "/rses/", failure("InvalidRSEExpression", 400), times=1)
+    await placement.later()
+    assert "InvalidRSEExpression" in (await placement.desk.last_cycle()).error
+    await rucio.erase_rule(lost)
+    assert (await placement.later(name))["ruleIds"] == [rucio.rule(name, ORIGIN)["id"]]
+
+
+@pytest.mark.parametrize(
+    ("change", "left"), [({"active": False}, []), ({"expectedRSEs": [ORIGIN]}, [ORIGIN])]
+)
+async def test_a_site_stops_being_current_before_its_rule_goes(placement, rucio, change, left):
+    name, seen = rucio.dataset(at=(ORIGIN, CERN)), []
+    rules = (await placement.add(name, ORIGIN, CERN))["ruleIds"]
+
+    async def look_first(forward):
+        holding = (await placement.desk.get(name)).holding
+        seen.append((holding.current_sites, holding.rule_ids))
+        return await forward()
+
+    rucio.front.interfere("DELETE", "/rules/", look_first, times=1)
+    await placement.set(name, **change)
+    assert seen == [(left, rules)]

@@ -127,3 +127,14 @@ def test_a_rule_on_an_empty_container_is_no_copy():
     world.rules[container, "A"] = Rule("empty", container, "A", "OK", world.now)
     world.reconcile()
     assert world.entry.holding.current_sites == []
+
+
+def test_a_spare_keeps_the_only_copy_even_if_no_full_replica_is_asked_for():
+    world, container = World(), Did("cms", "/a/b/C")
+    world.rules[container, "S"] = Rule("only", container, "S", "OK", world.now, locks_ok=1)
+    world.wish("fullReplicas", 0)
+    world.reconcile()
+    assert world.complete() == {"S"}
+    world.progress("A", "OK")
+    world.reconcile()
+    assert world.complete() == {"A"}

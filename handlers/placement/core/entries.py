@@ -127,6 +127,13 @@ class Entry:
         others = {other: old for other, old in self.holding.setbacks.items() if other != key}
         return self.holding_now(setbacks=others | ({key: setback} if setback else {}))
 
+    def withdrawn_from(self, site: str) -> Self:
+        """The site is no longer current, though its rule stays on record."""
+        sites = dict(self.holding.sites)
+        if site in sites:
+            sites[site] = sites[site].model_copy(update={"current": False})
+        return self.holding_now(sites=sites)
+
     def without_rule(self, rule_id: str) -> Self:
         """After its deletion, so that the document is true even if Rucio answers no more."""
         holding = self.holding

@@ -169,7 +169,8 @@ class _Planner:
     def _hold_spares(self, spares: list[str], dropped: list[str]) -> list[str]:
         copies = self.copies
         needed = min(self.entry.wish.full_replicas, len(self.wanted))
-        missing = max(needed - sum(map(copies.is_usable, self.wanted)), 0)
+        # Even where none is needed, a spare may hold the only copy.
+        missing = max(max(needed, 1) - sum(map(copies.is_usable, self.wanted)), 0)
         usable = [site for site in spares if copies.is_usable(site)]
         kept = usable[:missing] if len(usable) >= missing else spares
         counted = sum(
