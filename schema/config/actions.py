@@ -3,13 +3,11 @@
 import re
 from datetime import timedelta
 from typing import Annotated, Any, Literal
-from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    SecretStr,
     TypeAdapter,
     ValidationInfo,
     field_validator,
@@ -18,7 +16,7 @@ from pydantic import (
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config.paths import ConfigPath
 from gridwarden.schema.config.policies import OWN_ARGS, NoArgs, Period
-from gridwarden.schema.config.secrets import Secret
+from gridwarden.schema.config.secrets import Secret, SecretUrl
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.matching import Match, OutcomeMatch, StatusPatterns, as_list
 from gridwarden.schema.names import Name
@@ -34,19 +32,7 @@ def _check_address(address: str) -> str:
     return address
 
 
-def _check_web_url(url: SecretStr) -> SecretStr:
-    try:
-        parts = urlsplit(url.get_secret_value())
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        usable = False
-    if not usable:
-        raise InputError("not a URL that starts with http:// or https://")
-    return url
-
-
 Address = Annotated[str, AfterValidator(_check_address)]
-SecretUrl = Annotated[Secret, AfterValidator(_check_web_url)]
 
 
 class MailSettings(ClosedModel):

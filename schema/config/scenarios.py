@@ -3,32 +3,16 @@
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
-from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, SecretStr, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, model_validator
 
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config.paths import ConfigPath
-from gridwarden.schema.config.secrets import Secret
+from gridwarden.schema.config.secrets import Secret, SecretUrl
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.names import Name
 from gridwarden.schema.templates.model import Parameters
 from gridwarden.schema.times import Duration
-
-
-def _check_http_url(url: SecretStr) -> SecretStr:
-    try:
-        parts = urlsplit(url.get_secret_value())
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        usable = False
-    if not usable:
-        raise InputError("not a URL that starts with http:// or https://")
-    return url
-
-
-# A webhook's address is often its only credential.
-_HttpUrl = Annotated[Secret, AfterValidator(_check_http_url)]
 
 
 class TemplateEntry(ClosedModel):
@@ -64,13 +48,13 @@ def _as_rank(value: Any) -> Any:
 
 
 class CalleeSettings(ClosedModel):
-    url: _HttpUrl
+    url: SecretUrl
     headers: dict[str, Secret] = {}
     ca_file: ConfigPath | None = None
 
 
 class KeystoneSettings(ClosedModel):
-    url: _HttpUrl
+    url: SecretUrl
     """Ends in `/v3`."""
     application_credential_id: str
     application_credential_secret: Secret

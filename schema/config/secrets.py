@@ -1,8 +1,9 @@
 """Settings that must not be shown."""
 
 from typing import Annotated, Any
+from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, SecretStr, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, SecretStr, ValidationInfo
 
 from gridwarden.schema.faults import InputError
 
@@ -19,3 +20,18 @@ def _from_credential(value: Any, info: ValidationInfo) -> Any:
 
 Secret = Annotated[SecretStr, BeforeValidator(_from_credential)]
 """Text, or where to find it: a systemd credential, a file or an environment variable."""
+
+
+def _check_web_url(url: SecretStr) -> SecretStr:
+    try:
+        parts = urlsplit(url.get_secret_value())
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable:
+        raise InputError("not a URL that starts with http:// or https://")
+    return url
+
+
+SecretUrl = Annotated[Secret, AfterValidator(_check_web_url)]
+"""A webhook's address is often its only credential."""
