@@ -130,9 +130,10 @@ async def _drain(url):
         await channel.set_qos(prefetch_count=1000)
         queue = await channel.declare_queue(SUBSCRIBER, passive=True)
         events = []
-        async with asyncio.timeout(120), queue.iterator() as messages:
-            for _ in range(queue.declaration_result.message_count):
+        async with asyncio.timeout(300), queue.iterator() as messages:
+            for left in reversed(range(queue.declaration_result.message_count)):
                 message = await anext(messages)
                 events.append(json.loads(message.body))
-                await message.ack()
+                if left % 500 == 0:
+                    await message.ack(multiple=True)
         return events

@@ -146,16 +146,15 @@ class Injector:
         """A commit lands, and the daemon never hears of it."""
         async with self._daemon(fault, needing=self._cluster.postgres) as node:
             await self._aim(fault, node.name)
-            with suppress(TimeoutError):
-                await asyncio.wait_for(node.database.fall_silent_after(b"COMMIT"), 2)
-            await _lose(node.database, node.database.inward, fault)
+            await _lose(node.database, b"COMMIT", node.database.inward, fault)
 
     async def lose_broker_traffic(self, fault):
         """Acknowledgements and events are lost, or else deliveries and confirmations."""
         async with self._daemon(fault, needing=self._cluster.rabbit) as node:
             await self._aim(fault, node.name)
             relay = node.broker
-            await _lose(relay, relay.outward if fault.length < 0.6 else relay.inward, fault)
+            direction = relay.outward if fault.length < 0.6 else relay.inward
+            await _lose(relay, b"specversion", direction, fault)
 
     async def _aim(self, fault, victim):
         self._load.burst()
@@ -206,7 +205,9 @@ class Injector:
             await asyncio.sleep(0.2)
 
 
-async def _lose(relay, direction, fault):
+async def _lose(relay, text, direction, fault):
+    with suppress(TimeoutError):
+        await asyncio.wait_for(relay.hold_at(text, direction), 1.5)
     direction.clear()
     await asyncio.sleep(0.2 + fault.length)
     relay.cut()

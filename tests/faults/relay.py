@@ -36,12 +36,12 @@ class Relay:
         while self._writers:
             self._writers.pop().transport.abort()
 
-    async def fall_silent_after(self, text):
-        """Hold back the answers from the moment that the daemon sends `text`."""
-        trap = (text, asyncio.Event())
+    async def hold_at(self, text, direction):
+        """Hold one direction from the moment that the daemon sends `text`."""
+        trap = (text, direction, asyncio.Event())
         self._traps.append(trap)
         try:
-            await trap[1].wait()
+            await trap[-1].wait()
         finally:
             self._traps.remove(trap)
 
@@ -62,13 +62,13 @@ class Relay:
     async def _pump(self, reader, writer, flowing):
         with suppress(OSError):
             while data := await reader.read(2**16):
+                for text, direction, sprung in self._traps:
+                    if flowing is self.outward and text in data:
+                        direction.clear()
+                        sprung.set()
                 await flowing.wait()
                 if writer.is_closing():
                     break
-                for text, sprung in self._traps:
-                    if flowing is self.outward and text in data:
-                        self.inward.clear()
-                        sprung.set()
                 writer.write(data)
                 await writer.drain()
         await flowing.wait()

@@ -54,7 +54,7 @@ async def test_an_owner_that_freezes_within_a_statement_loses_its_locks(
 
     standby.send("graph-event", alarm("host down", "host"))
     # Its first use, so the driver prepares it and waits for the answer.
-    await relay.fall_silent_after(b"DELETE FROM relayed_messages")
+    await relay.hold_at(b"DELETE FROM relayed_messages", relay.inward)
     owner.process.send_signal(signal.SIGSTOP)
     await eventually(lambda: deduced(standby) == [("unreachable", "vm")], 90)
 
