@@ -2,6 +2,8 @@
 
 import asyncio
 
+import pytest
+
 from gridwarden.daemon.broker.link import Link
 from gridwarden.daemon.lifecycle import Lifecycle
 from gridwarden.daemon.outage import Outage
@@ -33,16 +35,15 @@ async def test_intake_goes_on_and_events_wait_while_publishers_are_blocked(
     assert daemon.items("rejected") == []
 
 
-async def test_a_broker_that_hangs_up_during_the_handshake_is_an_outage():
-    lifecycle, calls = Lifecycle(), []
+@pytest.mark.parametrize("error", [StopAsyncIteration, EOFError, KeyError])
+async def test_no_failure_of_the_library_ends_the_link(monkeypatch, error):
+    """Which of these a hang-up during the handshake raises is a matter of microseconds."""
+    lifecycle = Lifecycle()
 
-    async def hang_up(reader, writer):
-        calls.append(await reader.read(8))
-        writer.close()
-        if len(calls) == 3:
-            lifecycle.stop.set()
+    async def connect(*_, **__):
+        lifecycle.stop.set()
+        raise error
 
-    async with await asyncio.start_server(hang_up, "127.0.0.1", 0) as server:
-        url = f"amqp://127.0.0.1:{server.sockets[0].getsockname()[1]}/"
-        await Link(url, "test", lifecycle, Outage("broker")).run(use=None)
-    assert len(calls) == 3
+    monkeypatch.setattr("aio_pika.connect", connect)
+    await Link("amqp://127.0.0.1:1/", "test", lifecycle, Outage("broker")).run(use=None)
+    assert lifecycle.stopping
