@@ -13,6 +13,8 @@ from gridwarden.schema.faults import InputError
 from gridwarden.schema.names import Name
 from gridwarden.schema.times import Duration
 
+_LOGINS = "username and password, certificate, token, token_file"
+
 
 class RucioSettings(ClosedModel):
     url: HttpUrl
@@ -38,11 +40,17 @@ class RucioSettings(ClosedModel):
 
     @model_validator(mode="after")
     def _have_one_login(self) -> Self:
-        if (self.username is None) != (self.password is None):
-            raise InputError("username and password go together")
+        if self.password and not self.username:
+            raise InputError("password needs username")
         if self.key and not self.certificate:
             raise InputError("key needs certificate")
         logins = (self.username, self.certificate, self.token, self.token_file)
-        if sum(login is not None for login in logins) != 1:
-            raise InputError("give one of: username and password, certificate, token, token_file")
+        if sum(login is not None for login in logins) > 1:
+            raise InputError(f"give only one of: {_LOGINS}")
         return self
+
+    @property
+    def login_fault(self) -> str | None:
+        """Without a login the other jobs still run, and so do timelines."""
+        has_login = self.password or self.certificate or self.token or self.token_file
+        return None if has_login else f"cannot log in to Rucio without one of: {_LOGINS}"

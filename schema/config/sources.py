@@ -7,11 +7,10 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, field_validator
 
 from gridwarden.schema.closed import ClosedModel
-from gridwarden.schema.config.actions import SecretUrl
 from gridwarden.schema.config.endpoints import HttpUrl
 from gridwarden.schema.config.paths import ConfigPath
 from gridwarden.schema.config.policies import NoArgs, Period
-from gridwarden.schema.config.secrets import Secret
+from gridwarden.schema.config.secrets import Secret, SecretUrl
 from gridwarden.schema.elements import Label
 from gridwarden.schema.faults import InputError, suggestion
 from gridwarden.schema.matching import Names, Scope

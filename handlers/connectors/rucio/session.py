@@ -121,6 +121,8 @@ class RucioSession:
     async def _log_in(self) -> str:
         settings = self.settings
         base = settings.auth_url or settings.url
+        if settings.login_fault:
+            raise RucioUnavailableError(settings.login_fault)
         if settings.token:
             return settings.token.get_secret_value()
         if settings.token_file:
