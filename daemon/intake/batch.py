@@ -88,6 +88,8 @@ class Batch:
         entries = [_Entry(a, parsed, parsed.fault) for a in fresh for parsed in a.reading.items]
         await apply_isolating(self._transaction, entries, self._hand_to_job, self._set_aside)
         await self._reject([entry for entry in entries if not self._accept(entry)])
+        for arrival in fresh:
+            arrival.answer.accepted = len(arrival.reading.items) - len(arrival.answer.rejected)
         await self._mark_seen([arrival for arrival in fresh if arrival.message_id])
 
         for arrival, first_answer in repeats:
@@ -115,14 +117,13 @@ class Batch:
             await apply_isolating(self._transaction, [entry], self._hand_to_job, self._set_aside)
 
     def _accept(self, entry: _Entry) -> bool:
-        """Enter the item in its message's answer."""
+        """Enter the item's refusal or result in its message's answer."""
         answer, item, position = entry.arrival.answer, entry.item, entry.parsed.position
         if entry.fault is None and item and item.refusal is not None:
             entry.fault = reason_for(item.refusal)
         if entry.fault is not None:
             answer.rejected.append(Refusal(index=position, reason=entry.fault))
             return False
-        answer.accepted += 1
         if item and item.result:
             answer.results.append({"index": position, **item.result})
         return True

@@ -31,8 +31,7 @@ EXPIRY = TaskKind("vertex-expiry", str)
 
 # A thread of its own, so that no other blocking work can hold up the graph.
 _THREAD = ThreadPoolExecutor(max_workers=1, thread_name_prefix="scenarios")
-# The server ends a transaction that stays silent for 30 seconds.
-_SPEAK_AFTER_SECONDS = 5
+_WRITE_AFTER_SECONDS = 0.02
 
 
 class Revision:
@@ -63,11 +62,24 @@ class Revision:
         """
         self._working = True
         running = asyncio.get_running_loop().run_in_executor(_THREAD, work, self)
-        while not (await asyncio.wait([running], timeout=_SPEAK_AFTER_SECONDS))[0]:
-            await self._transaction.connection.execute("SELECT")
+        failure = await self._write_while(running)
+        await asyncio.wait([running])
         self._working = False
         running.result()
+        if failure:
+            raise failure
         await self._writes.flush()
+
+    async def _write_while(self, running: asyncio.Future[None]) -> Exception | None:
+        """Give the database its share early. A failure must wait until memory is at rest."""
+        try:
+            while not (await asyncio.wait([running], timeout=_WRITE_AFTER_SECONDS))[0]:
+                await self._transaction.write_ahead()
+                # The server ends a transaction that stays silent for 30 seconds.
+                await self._transaction.connection.execute("SELECT")
+        except Exception as error:
+            return error
+        return None
 
     def put_vertex(
         self,

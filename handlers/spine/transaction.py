@@ -215,9 +215,8 @@ class Transaction:
 
     async def flush(self) -> None:
         """Write what is buffered. Needed only to read it back within the transaction."""
+        await self.write_ahead()
         unwritten, self._unwritten = self._unwritten, _Unwritten()
-        for table, rows in unwritten.rows.items():
-            await self._insert(table, rows)
         # Writing in one order everywhere avoids deadlocks.
         keyed = sorted(unwritten.keyed_tasks.items())
         for statement, batch in (
@@ -228,5 +227,10 @@ class Transaction:
             if batch:
                 await self.connection.execute(statement, *zip(*batch, strict=True))
 
-    async def _insert(self, table: str, rows: list[tuple[object, ...]]) -> None:
-        await self.connection.copy_records_to_table(table, records=rows, columns=_COLUMNS[table])
+    async def write_ahead(self) -> None:
+        """Write the causes and events so far. Another thread may go on recording meanwhile."""
+        for table, columns in _COLUMNS.items():
+            buffered = self._unwritten.rows.get(table, [])
+            if rows := buffered[:]:
+                del buffered[: len(rows)]
+                await self.connection.copy_records_to_table(table, records=rows, columns=columns)
