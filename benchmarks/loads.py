@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
+from functools import partial
 
 from benchmarks import alarms, bans, decisions, registrations
 from benchmarks.alarms import Alarms
@@ -143,8 +144,8 @@ async def spread(options: Options) -> Report:
         await (elements := Decisions(rig, count)).prepare()
         backlog = Registrations(rig)
         loads = {
-            "decisions": lambda: elements.burst(count, 1),
-            "requests": lambda: backlog.burst(options.scaled(5000)),
+            "decisions": partial(elements.burst, count, 1),
+            "requests": partial(backlog.burst, options.scaled(5000)),
         }
         alone = {what: await load() for what, load in loads.items()}
         await rig.start_daemon(settings)

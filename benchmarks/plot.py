@@ -3,6 +3,7 @@
 import argparse
 import json
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from benchmarks import steady
 from benchmarks.figures import RESULTS, Figure
 
 _BLUE, _ORANGE, _GREY = "#2a6fb0", "#d1661b", "#6b7280"
-_STYLE = {
+_STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -55,7 +56,7 @@ def draw(results: Path, picture: Path) -> None:
     }
     with matplotlib.rc_context(_STYLE):
         sheet = Sheet(figsize=(9, 6.4), layout="constrained")
-        above, below = sheet.subfigures(2, height_ratios=(5, 3))
+        above, below = sheet.subfigures(2, height_ratios=(5, 3), squeeze=False).flat
         _draw_margins(above.subplots(), figures)
         if series:
             memory, tables, latency = below.subplots(1, 3)
