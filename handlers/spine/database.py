@@ -56,6 +56,12 @@ def _is_closed(connection: Connection) -> bool:
         return True
 
 
+def _is_jammed(error: Exception) -> bool:
+    """What the driver says between the server's last message and the end of the stream."""
+    of_driver = isinstance(error, asyncpg.InterfaceError | asyncpg.InternalClientError)
+    return of_driver and "another operation" in str(error)
+
+
 @contextmanager
 def classified_errors(connection: Connection) -> Iterator[None]:
     """Turn whatever an outage or a race raises on `connection` into the spine's own errors."""
@@ -68,7 +74,7 @@ def classified_errors(connection: Connection) -> Iterator[None]:
         if state.startswith(_CONTENTION_STATES):
             raise ContentionError(describe(error)) from error
         lost = _is_closed(connection) or isinstance(error, TimeoutError | ConnectionError)
-        if lost or state.startswith(_OUTAGE_STATES):
+        if lost or _is_jammed(error) or state.startswith(_OUTAGE_STATES):
             raise DatabaseUnavailableError(describe(error)) from error
         raise
 
