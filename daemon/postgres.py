@@ -9,7 +9,9 @@ import signal
 import subprocess
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Self
@@ -61,13 +63,25 @@ def _launcher(account: pwd.struct_passwd | None) -> list[str]:
         return [setpriv, "--pdeathsig=INT"] if setpriv else []
     if setpriv is None:
         raise StartupError("as root, the embedded PostgreSQL needs setpriv from util-linux")
-    # The programs and the data may lie below /root. One capability lets the server through,
-    # so that no folder has to be opened to other users.
-    return [
-        *(setpriv, f"--reuid={account.pw_uid}", f"--regid={account.pw_gid}", "--clear-groups"),
-        *("--inh-caps=-all,+dac_override", "--ambient-caps=+dac_override"),
-        *("--securebits=+no_setuid_fixup", "--pdeathsig=INT"),
-    ]
+    as_account = [f"--reuid={account.pw_uid}", f"--regid={account.pw_gid}", "--clear-groups"]
+    return [setpriv, *as_account, *_passage(), "--pdeathsig=INT"]
+
+
+@cache
+def _passage() -> Sequence[str]:
+    """Options that let the server reach files below /root, with no folder opened to others.
+
+    Some containers refuse them. The server's account must then be able to reach its files.
+    """
+    options = (
+        "--inh-caps=-all,+dac_override",
+        "--ambient-caps=+dac_override",
+        "--securebits=+no_setuid_fixup",
+    )
+    with suppress(OSError, subprocess.CalledProcessError):
+        subprocess.run(["setpriv", *options, "true"], capture_output=True, check=True)
+        return options
+    return ()
 
 
 class EmbeddedPostgres:
@@ -151,6 +165,9 @@ class EmbeddedPostgres:
         if len(path) > _LONGEST_SOCKET_FOLDER or set(path) & set(b',"'):
             short = tempfile.TemporaryDirectory(prefix="gridwarden-", dir="/tmp")
             self._sockets = Path(self._cleanup.enter_context(short))
+        if self._account and not _passage():
+            for folder in (self.folder, self._sockets):
+                os.chown(folder, self._account.pw_uid, self._account.pw_gid)
         if self._log.exists():
             self._log.replace(self._log.with_suffix(".log.1"))
 
