@@ -59,10 +59,11 @@ def draw(results: Path, picture: Path) -> None:
         above, below = sheet.subfigures(2, height_ratios=(5, 3), squeeze=False).flat
         _draw_margins(above.subplots(), figures)
         if series:
-            memory, tables, latency = below.subplots(1, 3)
+            memory, tables, latency, load = below.subplots(1, 4)
             _draw_series(memory, series, "The daemon's memory, MiB", steady.MEMORY)
             _draw_series(tables, series, "Tables and indexes, MiB", steady.TABLES)
             _draw_series(latency, series, "From alarm to ban, ms", steady.MEDIAN, steady.P99)
+            _draw_series(load, series, "The machine's load average", steady.LOAD)
         sheet.savefig(picture)
 
 

@@ -16,7 +16,7 @@ from benchmarks.rig import MIB, Rig, fresh_rig, process_of, until
 from benchmarks.settings import merged
 from gridwarden.schema.queues import Queue
 
-MEMORY, TABLES = "daemon's memory", "tables and indexes"
+MEMORY, TABLES, LOAD = "daemon's memory", "tables and indexes", "load average"
 MEDIAN, P99 = "alarm to ban, median", "alarm to ban, p99"
 
 _REPORTS_A_SECOND, _REQUESTS_A_SECOND, _ALARMS_A_SECOND = 50, 5, 5
@@ -77,7 +77,7 @@ async def _sample(rig: Rig, storages: Bans, seconds: float) -> dict[str, list[fl
             "SELECT relname, pg_total_relation_size(relid) FROM pg_stat_user_tables"
         )
         series["minutes"].append((time.monotonic() - began) / 60)
-        series["load average"].append(os.getloadavg()[0])
+        series[LOAD].append(os.getloadavg()[0])
         series[MEMORY].append(process_of(rig.daemons[0]).memory_info().rss / MIB)
         series[TABLES].append(sum(size for _, size in sizes) / MIB)
         series[MEDIAN].append(percentile(latencies, 0.5) * 1000)
