@@ -4,7 +4,9 @@ A desk locks every row of the elements that it opens, so a decision and an opera
 never overlap. Rows change in memory, and are written together when the desk closes.
 """
 
-from collections.abc import Mapping
+import asyncio
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
 
 from gridwarden.handlers.spine.causes import CauseId, CauseKind
 from gridwarden.handlers.spine.transaction import Transaction
@@ -61,6 +63,23 @@ class Desk(Shelf):
         self._sites_to_decide: dict[Row, tuple[Trigger, Answers | None, bool]] = {}
         self._sites_touched: dict[str, int | None] = {}
         self._made_room = False
+        self._writing: asyncio.Task[None] | None = None
+
+    @asynccontextmanager
+    async def writing_behind(self) -> AsyncIterator[None]:
+        """Let the database store what is decided, while the caller does nothing but decide more."""
+        if not (rows := [row for row in self.changed if row.stored]):
+            yield
+            return
+        self.changed = {row: None for row in self.changed if not row.stored}
+        await self._freezes.read()
+        self._writing = asyncio.create_task(store.save(self.connection, rows))
+        try:
+            for _ in range(2):  # One turn of the loop starts the statement, and one sends it.
+                await asyncio.sleep(0)
+            yield
+        finally:
+            await self._writing
 
     async def decide(
         self, row: Row, trigger: Trigger, answers: Answers | None = None, *, approved: bool = False
@@ -85,6 +104,8 @@ class Desk(Shelf):
             if not approved:
                 await self._freezes.apply(row, decision)
             if self.rulebook.cap_index:
+                if self._writing:
+                    await self._writing  # The ledger needs the connection.
                 full = await apply_caps(self._ledger, self, row, decision, approved)
         previous = row.status
         self._enforce(row, decision, trigger, full, approved)

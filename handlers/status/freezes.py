@@ -21,9 +21,7 @@ class Freezes:
         self._now = now
         self._running: list[tuple[Conditions, str, float]] | None = None
 
-    async def apply(self, row: Row, decision: Decision) -> None:
-        if decision.status is row.status or row.held:
-            return
+    async def read(self) -> list[tuple[Conditions, str, float]]:
         if self._running is None:
             self._running = [
                 (
@@ -35,7 +33,12 @@ class Freezes:
                     sql.running, self._now
                 )
             ]
-        for conditions, rule, end in self._running:
+        return self._running
+
+    async def apply(self, row: Row, decision: Decision) -> None:
+        if decision.status is row.status or row.held:
+            return
+        for conditions, rule, end in await self.read():
             if conditions.hold_for(row):
                 decision.keep(row.status, rule)
                 decision.until = earliest(decision.until, end)

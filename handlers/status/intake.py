@@ -24,6 +24,9 @@ from gridwarden.schema.elements import ALL
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.measurements import TRANSFER_OUTCOMES
 
+# Their rows fit a socket's buffer, so the database gets all of them at once.
+_ITEMS_PER_WRITE = 128
+
 
 def absorb(shelf: Shelf, report: Report, rows: list[Row], trigger: Trigger) -> list[Row]:
     """Put the message's rows and measurements on the shelf. Returns the rows to decide."""
@@ -42,6 +45,12 @@ def absorb(shelf: Shelf, report: Report, rows: list[Row], trigger: Trigger) -> l
 
 async def apply_messages(desk: Desk, items: Sequence[Item[Report]]) -> None:
     await desk.open({item.payload.message.name for item in items}, registering=True)
+    for start in range(0, len(items), _ITEMS_PER_WRITE):
+        async with desk.writing_behind():
+            await _apply_in_order(desk, items[start : start + _ITEMS_PER_WRITE])
+
+
+async def _apply_in_order(desk: Desk, items: Sequence[Item[Report]]) -> None:
     for item in items:
         message = item.payload.message
         if message.deleted:
