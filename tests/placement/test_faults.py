@@ -23,7 +23,8 @@ async def test_a_failed_empty_or_cut_off_listing_changes_nothing(placement, ruci
         failure(),
         changed(lambda _: b""),
         changed(lambda body: body[:-20]),
-        changed(lambda body: body.splitlines(keepends=True)[0]),
+        # Cut between two lines. Rucio's order varies, so the line that remains is named.
+        changed(lambda body: next(row for row in body.splitlines(True) if ORIGIN.encode() in row)),
         changed(lambda _: b"<html>Maintenance</html>"),
     )
     for listing in ("/rules/?", "/rses/"):

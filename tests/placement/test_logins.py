@@ -99,7 +99,9 @@ async def test_a_redirect_is_not_followed(rucio):
             await rules.rules()
 
 
-@pytest.mark.parametrize("login", [{}, {"username": "a"}, {"token": "t", "certificate": "c"}])
-def test_the_settings_need_exactly_one_whole_login(login):
+@pytest.mark.parametrize(
+    "login", [{"username": "a", "password": "p", "token": "t"}, {"token": "t", "certificate": "c"}]
+)
+def test_the_settings_take_only_one_login(login):
     with pytest.raises(ValidationError, match="username and password"):
         RucioSettings(url="https://rucio.example.org", **login)

@@ -134,7 +134,10 @@ class _Planner:
                     self._release(rule)
                 reason = "no longer wanted" if replaced else "kept until the wanted sites are whole"
                 self._describe(site, SiteRole.LEAVING, reason)
-        return live, [rule for rule in self.rules if rule.is_live and rule not in managed]
+        unmanaged = [rule for rule in self.rules if rule.is_live and rule not in managed]
+        # A site can drop out of Rucio's listing, which must not orphan the rule that is there.
+        recorded = self.entry.holding.rule_ids
+        return live + [rule for rule in unmanaged if rule.id in recorded], unmanaged
 
     def _is_spare(self, site: str) -> bool:
         before = self.entry.holding.sites.get(site)
