@@ -18,6 +18,7 @@ from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.ownership import Ownership
 from gridwarden.handlers.spine.rehearsal import Rehearsal
 from gridwarden.handlers.spine.spine import Spine
+from gridwarden.handlers.spine.tasks import due_times
 from gridwarden.handlers.spine.workers import Worker
 from gridwarden.schema import limits
 from gridwarden.schema.answers import Answer
@@ -45,20 +46,15 @@ class Bench:
 
     async def settle(self) -> datetime | None:
         """Run until nothing is left to do now. Returns when something next falls due."""
+        workers = {worker: job.ownership for job in self.jobs for worker in job.workers}
         for _ in range(_MOST_ROUNDS):
-            busy, upcoming = False, []
-            for job in self.jobs:
-                for worker in job.workers:
-                    due = await worker.next_due()
-                    if due and due > self.clock.time:
-                        upcoming.append(due)
-                    if self._has_work(worker, due) and await may_turn(
-                        self.spine, worker, job.ownership
-                    ):
-                        busy |= await worker.turn()
-                        busy |= await worker.finish()
+            busy, times = False, await due_times(self.spine, list(workers))
+            for (worker, ownership), due in zip(workers.items(), times, strict=True):
+                if self._has_work(worker, due) and await may_turn(self.spine, worker, ownership):
+                    busy |= await worker.turn()
+                    busy |= await worker.finish()
             if not busy:
-                return min(upcoming, default=None)
+                return min((due for due in times if due and due > self.clock.time), default=None)
         raise InputError(f"the rules do not come to rest within {_MOST_ROUNDS:,} rounds")
 
     def _has_work(self, worker: Worker, due: datetime | None) -> bool:

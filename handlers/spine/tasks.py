@@ -65,6 +65,18 @@ async def _next_due(spine: Spine, kind: str) -> datetime | None:
     return due
 
 
+async def due_times(spine: Spine, workers: Sequence[Worker]) -> list[datetime | None]:
+    """Each worker's `next_due`, with one query for all tasks. It reads the whole table."""
+    async with spine.database.connection() as connection:
+        by_kind = dict(map(tuple, await connection.fetch(sql.next_due_by_kind)))
+    return [
+        by_kind.get(worker.name)
+        if isinstance(worker, TimerWorker | EffectWorker)
+        else await worker.next_due()
+        for worker in workers
+    ]
+
+
 class TimerWorker(Worker, Generic[Payload]):
     """Hands due timers and follow-ups to `handle` in batches, exactly once.
 

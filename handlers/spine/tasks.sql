@@ -3,6 +3,9 @@ SELECT due FROM tasks
 WHERE kind = $1 AND (leased_until IS NULL OR leased_until <= now())
 ORDER BY due LIMIT 1
 
+-- name: next_due_by_kind
+SELECT kind, min(due) FROM tasks WHERE leased_until IS NULL OR leased_until <= now() GROUP BY kind
+
 -- name: take
 -- For work that is done in the same transaction: the row is gone if, and only if, it commits.
 WITH taken AS (
