@@ -1,6 +1,7 @@
 """Runs loads through real RabbitMQ and PostgreSQL, each beside its peer. Exits 1 on a miss."""
 
 import argparse
+import gc
 import json
 import signal
 import sys
@@ -41,6 +42,9 @@ def main() -> None:
     if not arguments.peers.is_dir():
         print(f"There is no {arguments.peers}, so DIRAC and Vitrage are not measured.")
     arguments.results.mkdir(parents=True, exist_ok=True)
+    # A pause of this process would count as the daemon's latency, or against the bare consumer.
+    gc.freeze()
+    gc.set_threshold(100_000)
     missed = False
     for name in arguments.loads:
         print(f"{name}: {LOADS[name].__doc__}", flush=True)

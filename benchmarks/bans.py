@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Coroutine
 
 import orjson
-from aio_pika.abc import AbstractIncomingMessage
+from aiormq.abc import DeliveredMessage
 
 from benchmarks.alarms import clearing, edge, raising, resource
 from benchmarks.rig import Rig, until
@@ -69,7 +69,9 @@ class Bans:
         await self._rig.fill(Queue.GRAPH_EVENT, itertools.chain.from_iterable(graph))
         storage = {"element": "Resource", "elementType": "StorageElement"}
         await self._rig.fill(Queue.ELEMENT_CHANGED, (storage | {"name": name} for _, name in pairs))
-        await self._rig.events.consume(self._hear, no_ack=True)
+        # The bare channel, since this listener shares the machine with what it measures.
+        channel = await self._rig.channel.get_underlay_channel()
+        await channel.basic_consume(self._rig.events.name, self._hear, no_ack=True)
 
     async def fail(self, number: int, due: float) -> None:
         number %= self._storages
@@ -85,7 +87,7 @@ class Bans:
 
         await until(each_alarm_has_its_ban)
 
-    async def _hear(self, message: AbstractIncomingMessage) -> None:
+    async def _hear(self, message: DeliveredMessage) -> None:
         data = orjson.loads(message.body)["data"]
         if data.get("status") == "Banned":
             self._banned[name := data["name"]] += 1

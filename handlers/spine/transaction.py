@@ -198,7 +198,10 @@ class Transaction:
             self.committing = True
         for worker in self._workers_to_wake:
             self._spine.wake(worker)
-        for callback in self._on_commit:
+        # Callbacks refer back to this object. Kept, they would leave the whole batch to the
+        # garbage collector, and the next one would start in memory that is not in the cache.
+        callbacks, self._on_commit, self._on_rollback = self._on_commit, [], []
+        for callback in callbacks:
             callback()
 
     @asynccontextmanager
