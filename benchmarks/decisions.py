@@ -10,6 +10,7 @@ from benchmarks.rig import Rig, arrays
 from gridwarden.schema.queues import Queue
 
 _CHANGING = 0.05
+_MOST_SENT = 100_000
 _WRITING = {"element": "Resource", "elementType": "StorageElement", "statusType": "WriteAccess"}
 POLICIES = {
     "Space": {"type": "FreeDiskSpace", "match": _WRITING},
@@ -39,10 +40,12 @@ class Decisions:
         self._changes = 0
 
     async def prepare(self) -> None:
-        reports = (
-            self._report(element) | {"status": "Active"} for element in range(self._elements)
-        )
+        sent = range(min(self._elements, _MOST_SENT))
+        reports = (self._report(element) | {"status": "Active"} for element in sent)
         await self._rig.fill(Queue.ELEMENT_CHANGED, reports)
+        name = "'SE-' || lpad(number::text, 7, '0')"
+        if self._elements > _MOST_SENT:
+            await self._rig.multiply("elements", self._elements, f"'name', {name}")
 
     def reports(self, count: int) -> Iterator[dict[str, Any]]:
         """No element reports twice before all have reported, so no two decisions share a write."""

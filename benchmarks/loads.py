@@ -19,10 +19,12 @@ from benchmarks.rig import MIB, fresh_rig, peak_memory, process_of
 from benchmarks.settings import merged
 from benchmarks.steady import run_steadily
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
+from gridwarden.schema.queues import Queue
+from gridwarden.schema.statuses import Access
 
 _SIZE = 100_000
 _ARRAY = 500
-_ALARMS_A_SECOND = 200
+_MESSAGES_A_SECOND = 200
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,9 @@ async def single(options: Options) -> Report:
     async with fresh_rig() as rig:
         daemon = await rig.start_daemon(decisions.SETTINGS)
         await (elements := Decisions(rig, count)).prepare()
-        ours = await elements.burst(count, 1)
+        ours = await elements.burst(count // 2, 1)
         daemon.stop()
-        peer = await only_acknowledging(rig, list(elements.reports(count)))
+        peer = await only_acknowledging(rig, list(elements.reports(count // 2)))
     beside = beside_peer(ours.rate, "an aio-pika consumer that only acknowledges", peer, 0.5)
     return Report([*ours.figures("decisions"), *beside])
 
@@ -79,22 +81,42 @@ async def graph(options: Options) -> Report:
 
 
 async def latency(options: Options) -> Report:
-    """From a published alarm to the status events of its ban, at 200 alarms a second"""
-    count = options.scaled(6000)
-    async with fresh_rig() as rig:
-        await rig.start_daemon(bans.SETTINGS)
-        await (storages := Bans(rig, count)).prepare()
-        await at_rate(_ALARMS_A_SECOND, count / _ALARMS_A_SECOND, storages.fail)
-        await storages.wait_for_all()
-        verify("banned rows", await rig.count("elements WHERE status = 'Banned'"), 4 * count)
-    milliseconds = [seconds * 1000 for seconds in storages.latencies]
+    """From a published alarm to the status events of its ban, at 200 messages a second"""
+    count = options.scaled(5000)
+    some, every = await _latencies(count, one_in=10), await _latencies(count, one_in=1)
     return Report(
         [
-            Figure("median", percentile(milliseconds, 0.5), "ms"),
-            Figure("p99", percentile(milliseconds, 0.99), "ms", at_most=100),
-            Figure("longest", max(milliseconds), "ms"),
+            figure
+            for what, milliseconds in (("one alarm in ten", some), ("only alarms", every))
+            for figure in (
+                Figure(f"{what}, median", percentile(milliseconds, 0.5), "ms"),
+                Figure(f"{what}, p99", percentile(milliseconds, 0.99), "ms", at_most=100),
+                Figure(f"{what}, longest", max(milliseconds), "ms"),
+            )
         ]
     )
+
+
+async def _latencies(messages: int, one_in: int) -> list[float]:
+    """The messages that are not alarms report free space."""
+    async with fresh_rig() as rig:
+        await rig.start_daemon(merged(bans.SETTINGS, decisions.SETTINGS))
+        elements, storages = Decisions(rig, messages), Bans(rig, messages)
+        await elements.prepare()
+        await storages.prepare()
+        reports = elements.reports(messages)
+
+        async def send(number: int, due: float) -> None:
+            if number % one_in:
+                await rig.publish(Queue.ELEMENT_CHANGED, next(reports))
+            else:
+                await storages.fail(number, due)
+
+        await at_rate(_MESSAGES_A_SECOND, messages / _MESSAGES_A_SECOND, send)
+        await storages.wait_for_all()
+        banned = await rig.count("elements WHERE status = 'Banned'")
+        verify("banned rows", banned, len(Access) * len(range(0, messages, one_in)))
+    return [seconds * 1000 for seconds in storages.latencies]
 
 
 async def tenfold(options: Options) -> Report:
@@ -118,6 +140,8 @@ async def _at_size(options: Options, size: int) -> tuple[dict[str, Burst], list[
         await (backlog := Registrations(rig, waiting=size)).prepare()
         await (cloud := Alarms(rig, size)).prepare()
         await (elements := Decisions(rig, size)).prepare()
+        # Or the writes of the preparation would still be going to disk during the bursts.
+        await rig.database.execute("CHECKPOINT")
         peak = peak_memory(process_of(daemon))
         began = time.monotonic()
         daemon.stop()
@@ -137,7 +161,7 @@ async def _at_size(options: Options, size: int) -> tuple[dict[str, Burst], list[
 
 async def spread(options: Options) -> Report:
     """How decisions and requests spread over two daemons"""
-    count, settings = options.scaled(_SIZE // 2), merged(decisions.SETTINGS, registrations.SETTINGS)
+    count, settings = options.scaled(30_000), merged(decisions.SETTINGS, registrations.SETTINGS)
     figures = []
     async with fresh_rig() as rig:
         await rig.start_daemon(settings)

@@ -10,6 +10,7 @@ from benchmarks.rig import Rig
 from gridwarden.schema.queues import Queue
 
 FILES = 10
+_MOST_SENT = 2000
 SETTINGS = {
     "storage": {"DISK": {"url": "file:///nonexistent"}},
     "requests": {"handlers": {"RegisterReplica": {"external": True}}},
@@ -50,7 +51,10 @@ class Registrations:
         self._submitted = 0
 
     async def prepare(self) -> None:
-        await self._rig.fill(Queue.REQUEST_SUBMITTED, map(_waiting, range(self._waiting)))
+        sent = range(min(self._waiting, _MOST_SENT))
+        await self._rig.fill(Queue.REQUEST_SUBMITTED, map(_waiting, sent))
+        changes = "'id', nextval('requests_id_seq'), 'name', 'register-' || number"
+        await self._rig.multiply("requests", self._waiting, changes)
 
     async def burst(self, count: int) -> Burst:
         rig, first = self._rig, self._waiting + self._submitted
