@@ -106,7 +106,7 @@ class Rig:
         """
         await self.database.execute(
             f"""INSERT INTO {table} SELECT copy.*
-            FROM (SELECT row_number() OVER () - 1 AS place, {table} AS original FROM {table}) AS rows,
+            FROM (SELECT row_number() OVER () - 1 AS place, original FROM {table} original) AS sent,
                 generate_series(place + $1, $2 - 1, $1) AS number,
                 jsonb_populate_record(original, jsonb_build_object({changes})) AS copy
             ORDER BY number""",
