@@ -157,6 +157,18 @@ def test_a_cycle_through_not_is_refused_by_name_and_the_earlier_template_stays()
     assert [bool(entry.rules) for entry in rig.library.entries] == [True, False]
 
 
+def test_an_alarm_too_mild_for_the_negated_entity_makes_no_cycle():
+    scenario = ("host and not grave [on] host", raises("watch", "host", "WARNING"))
+    grave = {"category": "ALARM", "severity": "HIGH"}
+    rig = Rig(template(scenario, grave=grave))
+    rig.apply(*host("g"), *host("h"), *alarm("a", "down", "h"))
+    assert rig.alarms() == ["watch@g"]
+
+    rival = ("down [on] host", raises("watch", "host", "HIGH"))
+    [fault] = Rig(template(scenario, rival, grave=grave)).errors
+    assert "a cycle through 'not'" in fault.cause
+
+
 def test_an_alarm_that_cannot_land_on_the_negated_entity_makes_no_cycle():
     condition = "host [contains] vm and not anything [on] host"
     rig = Rig(template((condition, raises("fine", "vm")), anything={"category": "ALARM"}))

@@ -115,6 +115,12 @@ def _keeps_fitting(producer: Rule, field: str, tests: list[Test]) -> bool:
     )
 
 
+def _severity_excludes(producer: Rule, entity: Entity) -> bool:
+    """Whether an alarm with the producer's severity cannot fit the entity."""
+    tests = [t for t in entity if t.key in SEVERITY_KEYS and "operational" not in t.key]
+    return not producer.attribute("severity") and not _keeps_fitting(producer, "severity", tests)
+
+
 class _Producers:
     def __init__(self, rules: Sequence[Rule]) -> None:
         self._by_type: defaultdict[str, list[Rule]] = defaultdict(list)
@@ -169,9 +175,17 @@ class _Producers:
         among = condition.present if is_bound else condition.absent
         edges = [edge for edge in among if name in (edge.source, edge.target)]
         for producer in self._raising(entity):
+            if all(_severity_excludes(rival, entity) for rival in self._rivals(producer)):
+                continue
             suits = (_suits_alarm(edge, name, condition, producer) for edge in edges)
             if _may_overlap(alone, _alarm(producer)) and (all(suits) if is_bound else any(suits)):
                 yield producer, "severity", SEVERITY_KEYS
+
+    def _rivals(self, producer: Rule) -> list[Rule]:
+        """Every rule that may give the producer's alarm its severity."""
+        if (name := _alarm_name(producer)) is None:
+            return self._by_type[ActionType.RAISE_ALARM]
+        return self._by_alarm_name[name] + self._by_alarm_name[None]
 
     def _raising(self, entity: Entity) -> list[Rule]:
         for test in entity:
