@@ -13,6 +13,7 @@ from gridwarden.handlers.spine.causes import CauseId, CauseKind
 from gridwarden.handlers.spine.errors import ContentionError
 from gridwarden.handlers.spine.inbox import Inbox, Item
 from gridwarden.handlers.spine.isolation import apply_isolating
+from gridwarden.handlers.spine.rejections import Rejection, reject
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.answers import Answer, Refusal
@@ -87,7 +88,8 @@ class Batch:
 
         entries = [_Entry(a, parsed, parsed.fault) for a in fresh for parsed in a.reading.items]
         await apply_isolating(self._transaction, entries, self._hand_to_job, self._set_aside)
-        await self._reject([entry for entry in entries if not self._accept(entry)])
+        rejections = [rejection for entry in entries if (rejection := self._conclude(entry))]
+        await reject(self._transaction, self._queue, rejections)
         for arrival in fresh:
             arrival.answer.accepted = len(arrival.reading.items) - len(arrival.answer.rejected)
         await self._mark_seen([arrival for arrival in fresh if arrival.message_id])
@@ -116,33 +118,18 @@ class Batch:
             entry.fault = reason_for(error)
             await apply_isolating(self._transaction, [entry], self._hand_to_job, self._set_aside)
 
-    def _accept(self, entry: _Entry) -> bool:
+    def _conclude(self, entry: _Entry) -> Rejection | None:
         """Enter the item's refusal or result in its message's answer."""
         answer, item, position = entry.arrival.answer, entry.item, entry.parsed.position
         if entry.fault is None and item and item.refusal is not None:
             entry.fault = reason_for(item.refusal)
         if entry.fault is not None:
             answer.rejected.append(Refusal(index=position, reason=entry.fault))
-            return False
+            body = entry.arrival.reading.bytes_of(position)
+            return Rejection(entry.arrival.message_id, entry.fault, body, entry.arrival.cause)
         if item and item.result:
             answer.results.append({"index": position, **item.result})
-        return True
-
-    async def _reject(self, entries: Sequence[_Entry]) -> None:
-        if not entries:
-            return
-        rows = await self._transaction.connection.fetch(
-            sql.reject,
-            self._queue,
-            self._transaction.now,
-            [entry.arrival.message_id for entry in entries],
-            [entry.fault for entry in entries],
-            [entry.arrival.reading.bytes_of(entry.parsed.position) for entry in entries],
-            [entry.arrival.cause for entry in entries],
-        )
-        for number, message_id, reason, cause in rows:
-            data = {"id": number, "queue": self._queue, "messageId": message_id, "reason": reason}
-            self._transaction.publish("message.rejected", self._queue, data, cause)
+        return None
 
     async def _mark_seen(self, arrivals: Sequence[_Arrival]) -> None:
         if not arrivals:

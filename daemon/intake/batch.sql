@@ -4,8 +4,3 @@ SELECT message_id, answer FROM seen_messages WHERE queue = $1 AND message_id = A
 -- name: mark_seen
 INSERT INTO seen_messages (queue, at, message_id, answer)
 SELECT $1, $2, * FROM unnest($3::text[], $4::bytea[]) ORDER BY 3
-
--- name: reject
-INSERT INTO rejected (queue, at, message_id, reason, body, cause)
-SELECT $1, $2, * FROM unnest($3::text[], $4::text[], $5::bytea[], $6::bigint[])
-RETURNING id, message_id, reason, cause

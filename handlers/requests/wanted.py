@@ -11,6 +11,7 @@ from gridwarden.handlers.requests import store
 from gridwarden.handlers.requests.commands import Commands, lock
 from gridwarden.handlers.spine.causes import CauseId
 from gridwarden.handlers.spine.followups import RequestWanted
+from gridwarden.handlers.spine.rejections import Rejection, reject
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.tasks import Task
 from gridwarden.handlers.spine.topics import TaskKind
@@ -72,12 +73,8 @@ async def _reject(
     """Set it aside as if it had come through the queue, so that it can be seen and replayed."""
     name = storable(str(wire.get("RequestName") or "without a name"))[: limits.NAME_BYTES]
     refusal = store.record(transaction, 0, name, f"is refused: {reason}", cause)
-    queue, body = Queue.REQUEST_SUBMITTED, json.dumps(wire).encode()
-    number = await transaction.connection.fetchval(
-        sql.reject, queue, transaction.now, reason, body, refusal
-    )
-    data = {"id": number, "queue": queue, "messageId": None, "reason": reason}
-    transaction.publish("message.rejected", queue, data, refusal)
+    rejection = Rejection(None, reason, json.dumps(wire).encode(), refusal)
+    await reject(transaction, Queue.REQUEST_SUBMITTED, [rejection])
     transaction.on_commit(
         lambda: log.error("a scenario's request is refused", request=name, reason=reason)
     )

@@ -7,9 +7,6 @@ RETURNING xmax = 0 AS is_new, request_id
 -- name: link
 UPDATE wanted_requests SET request_id = $2 WHERE key = sha256($1)
 
--- name: reject
-INSERT INTO rejected (queue, at, reason, body, cause) VALUES ($1, $2, $3, $4, $5) RETURNING id
-
 -- name: purge
 DELETE FROM wanted_requests WHERE key = ANY (ARRAY(
     SELECT key FROM wanted_requests
