@@ -1,4 +1,6 @@
 import asyncio
+from hashlib import sha256
+from pathlib import Path
 
 import pytest
 
@@ -24,3 +26,10 @@ async def test_a_database_from_a_newer_version_is_refused(database, query):
     await query("INSERT INTO migrations VALUES (9999)")
     with pytest.raises(StartupError, match="newer gridwarden"):
         await migrate(database)
+
+
+def test_a_released_migration_is_never_edited():
+    """Add a line, as `sha256sum` prints it, for each new migration."""
+    released = Path(__file__).with_name("released_migrations.txt").read_text().splitlines()
+    shipped = [sha256(script.encode()).hexdigest() for script in shipped_migrations().values()]
+    assert shipped == [line.split()[0] for line in released]
