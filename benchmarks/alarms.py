@@ -76,7 +76,7 @@ class Alarms:
 
     async def _verify(self, result: Burst, reached: int, standing: int) -> None:
         count, active = self._rig.count, "cleared IS NULL AND template IS NOT NULL"
-        verify("alarm events", result.events, reached)
+        result.verify_events(reached)
         verify("deduced alarms", await count(f"alarms WHERE {active}"), standing)
         verify("deduced states", await count("deduced_states WHERE state = 'ERROR'"), standing)
         links = f"alarm_links JOIN alarms ON id = alarm_links.target WHERE {active}"

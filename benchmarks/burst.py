@@ -4,7 +4,7 @@ import time
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, verify
 from benchmarks.rig import Rig, process_of, until
 from gridwarden.schema.queues import Queue
 
@@ -38,6 +38,12 @@ class Burst:
     @property
     def cpu_per_item(self) -> float:
         return sum(self.cpu_seconds.values()) / self.items
+
+    def verify_events(self, expected: int) -> None:
+        """Delivery is at least once, so a surplus is only reported."""
+        verify("missing events", max(0, expected - self.events), 0)
+        if self.events > expected:
+            print(f"  {self.events - expected} events more than the expected {expected:,}")
 
     def figures(self, what: str) -> list[Figure]:
         return [

@@ -63,7 +63,11 @@ class Decisions:
         reports = self.reports(count)
         bodies = arrays(reports, per_message) if per_message > 1 else reports
         result = await burst(rig, Queue.ELEMENT_CHANGED, bodies, count)
-        verify("status events", result.events, self._changes - changes)
+        changed = self._changes - changes
+        verify(
+            "status changes", await rig.count(f"element_history WHERE time > '{began}'"), changed
+        )
+        result.verify_events(changed)
         by_three = "memory::jsonb -> 'results' ?& '{Space,Downtime,Otherwise}'"
         decided = await rig.count(f"elements WHERE last_check_time > '{began}' AND {by_three}")
         verify("elements decided", decided, min(count, self._elements))

@@ -61,7 +61,7 @@ class Registrations:
         self._submitted += count
         requests = map(registration, range(first, first + count))
         result = await burst(rig, Queue.REQUEST_SUBMITTED, requests, count, self.are_finished)
-        verify("events", result.events, count)
+        result.verify_events(count)
         verify("requests Done", await rig.count("requests WHERE status = 'Done'"), self._submitted)
         verify(
             "requests waiting", await rig.count("requests WHERE status <> 'Done'"), self._waiting

@@ -74,6 +74,7 @@ class Rig:
         servers = {"database": {"url": self.database_url}, "broker": {"url": self.broker_url}}
         daemon = PrivateDaemon(self.folder / f"daemon-{len(self.daemons)}", {**settings, **servers})
         self.daemons.append(daemon)
+        self.cleanup.callback(_show_complaints, daemon)
         self.cleanup.callback(daemon.stop)
         await asyncio.to_thread(daemon.start)
         return daemon
@@ -148,6 +149,12 @@ class Rig:
                 if part := "daemon" if process in daemons else _SERVERS.get(process.name()):
                     used[part] += sum(process.cpu_times()[:4])
         return used
+
+
+def _show_complaints(daemon: PrivateDaemon) -> None:
+    with daemon.log_path.open() as log:
+        for line in itertools.islice((line for line in log if '"level":"info"' not in line), 10):
+            print(f"  the daemon logged: {line.strip():.400}")
 
 
 def _message_id(number: int) -> str:
