@@ -45,7 +45,9 @@ class Decisions:
         await self._rig.fill(Queue.ELEMENT_CHANGED, reports)
         name = "'SE-' || lpad(number::text, 7, '0')"
         if self._elements > _MOST_SENT:
-            await self._rig.multiply("elements", self._elements, f"'name', {name}")
+            await self._rig.multiply(
+                "elements", "NOT configured", self._elements, f"'name', {name}"
+            )
 
     def reports(self, count: int) -> Iterator[dict[str, Any]]:
         """No element reports twice before all have reported, so no two decisions share a write."""

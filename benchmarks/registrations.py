@@ -12,7 +12,7 @@ from gridwarden.schema.queues import Queue
 FILES = 10
 _MOST_SENT = 2000
 SETTINGS = {
-    "storage": {"DISK": {"url": "file:///nonexistent"}},
+    "storage": {"DISK": {"url": "file:///var/tmp"}},
     "requests": {"handlers": {"RegisterReplica": {"external": True}}},
 }
 
@@ -54,7 +54,7 @@ class Registrations:
         sent = range(min(self._waiting, _MOST_SENT))
         await self._rig.fill(Queue.REQUEST_SUBMITTED, map(_waiting, sent))
         changes = "'id', nextval('requests_id_seq'), 'name', 'register-' || number"
-        await self._rig.multiply("requests", self._waiting, changes)
+        await self._rig.multiply("requests", "true", self._waiting, changes)
 
     async def burst(self, count: int) -> Burst:
         rig, first = self._rig, self._waiting + self._submitted

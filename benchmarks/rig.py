@@ -100,21 +100,22 @@ class Rig:
             await until(self.has_applied_all, 0.1)
         await self.settle()
 
-    async def multiply(self, table: str, total: int, changes: str) -> None:
-        """Copy rows until there are `total`, which is far quicker than sending a million messages.
+    async def multiply(self, table: str, chosen: str, total: int, changes: str) -> None:
+        """Copy the `chosen` rows until there are `total`: far quicker than a million messages.
 
         `changes` lists the columns that differ, and may use `number`, which counts the rows from 0.
         """
+        rows = f"{table} AS original WHERE {chosen}"
         await self.database.execute(
             f"""INSERT INTO {table} SELECT copy.*
-            FROM (SELECT row_number() OVER () - 1 AS place, original FROM {table} original) AS sent,
+            FROM (SELECT row_number() OVER () - 1 AS place, original FROM {rows}) AS sent,
                 generate_series(place + $1, $2 - 1, $1) AS number,
                 jsonb_populate_record(original, jsonb_build_object({changes})) AS copy
             ORDER BY number""",
-            await self.count(table),
+            await self.count(rows),
             total,
         )
-        verify(table, await self.count(table), total)
+        verify(table, await self.count(rows), total)
 
     async def has_applied_all(self) -> bool:
         last = "SELECT FROM seen_messages WHERE queue = ANY ($1) AND message_id = $2"
