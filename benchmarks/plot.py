@@ -63,7 +63,7 @@ def draw(results: Path, picture: Path) -> None:
             _draw_series(memory, series, "The daemon's memory, MiB", steady.MEMORY)
             _draw_series(tables, series, "Tables and indexes, MiB", steady.TABLES)
             _draw_series(latency, series, "From alarm to ban, ms", steady.MEDIAN, steady.P99)
-            _draw_series(load, series, "The machine's load average", steady.LOAD)
+            _draw_series(load, series, "Load average", steady.LOAD)
         sheet.savefig(picture)
 
 
