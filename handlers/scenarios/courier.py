@@ -2,7 +2,6 @@
 
 import asyncio
 import inspect
-import ssl
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
@@ -12,6 +11,7 @@ from typing import Any, Protocol
 import aiohttp
 import orjson
 
+from gridwarden.handlers.connectors.credentials import tls_context
 from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error
 from gridwarden.handlers.scenarios import calls
 from gridwarden.handlers.scenarios.calls import Delivery, describe_call
@@ -145,10 +145,16 @@ class Courier:
         if call.action not in self._own:
             self._own[call.action] = load_action(settings)
         method = getattr(self._own[call.action], "undo" if undo else "do", None)
-        if inspect.iscoroutinefunction(method):
-            await method(call)
-        elif method:
-            await asyncio.get_running_loop().run_in_executor(_THREADS, method, call)
+        try:
+            if inspect.iscoroutinefunction(method):
+                await method(call)
+            elif method:
+                result = await asyncio.get_running_loop().run_in_executor(_THREADS, method, call)
+                if inspect.isawaitable(result):  # A plain decorator hides that it is `async`.
+                    await result
+        except SystemExit as stop:
+            # It would end the daemon, and then each one that takes the stored call over.
+            raise TemporaryError(f"{call.action} called exit({stop.code!r})") from None
 
     async def _post(
         self, name: str, callee: CalleeSettings, url: str, body: object, headers: dict[str, str]
@@ -158,8 +164,8 @@ class Courier:
             self._session = aiohttp.ClientSession(
                 timeout=_TIMEOUT, cookie_jar=aiohttp.DummyCookieJar()
             )
+        trust = tls_context(callee.ca_file) if callee.ca_file else True
         try:
-            trust = ssl.create_default_context(cafile=callee.ca_file) if callee.ca_file else True
             async with self._session.post(
                 url, json=body, headers=headers, ssl=trust, allow_redirects=False
             ) as answer:

@@ -1,6 +1,7 @@
 """Mistral and Keystone need a cloud around them, so a small server answers in their place."""
 
 import json
+import sys
 from datetime import timedelta
 
 import pytest
@@ -31,6 +32,16 @@ class Notebook:
 
     async def undo(self, call):
         NOTES.append(f"undo {call.arguments['note']}")
+
+
+class Wrapped(Notebook):
+    def do(self, call):
+        return self.undo(call)
+
+
+class Quitting:
+    def do(self, call):
+        sys.exit(2)
 
 
 @pytest.fixture
@@ -104,6 +115,31 @@ async def test_an_action_of_ones_own_is_done_and_undone(start):
     bench = await start(on_host_down("note", note=NAME), rehearse=False, actions=actions)
     await bench.graph(*OUTAGE, delete("a"))
     assert NOTES == ["noted node-1", "undo node-1"]
+
+
+async def test_a_coroutine_behind_a_plain_function_is_run(start):
+    NOTES.clear()
+    actions = {"note": {"type": f"{__name__}:Wrapped", "args": {"prefix": ""}}}
+    bench = await start(on_host_down("note", note=NAME), rehearse=False, actions=actions)
+    await bench.graph(*OUTAGE)
+    assert NOTES == ["undo node-1"]
+
+
+async def test_an_action_that_exits_has_only_failed(start, stored_events):
+    actions = {"quit": {"type": f"{__name__}:Quitting"}}
+    bench = await start(on_host_down("quit"), rehearse=False, actions=actions, call_attempts=1)
+    await bench.graph(*OUTAGE)
+    [event] = await stored_events("action.failed")
+    assert event["data"]["reason"].endswith("quit called exit(2)")
+
+
+async def test_a_missing_authority_file_is_named(start, server, stored_events):
+    hooks = {"desk": {"url": server.address, "ca_file": "absent.pem"}}
+    text = on_host_down("webhook", endpoint="desk")
+    bench = await start(text, rehearse=False, webhooks=hooks, call_attempts=1)
+    await bench.graph(*OUTAGE)
+    [event] = await stored_events("action.failed")
+    assert "absent.pem" in event["data"]["reason"]
 
 
 def test_check_finds_an_action_that_cannot_be_built():
