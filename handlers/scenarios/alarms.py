@@ -36,7 +36,7 @@ class AlarmFilter(NamedTuple):
             tests.append("template IS NOT NULL" if self.deduced else "template IS NULL")
         for test, value in (
             ("name = $", self.name),
-            ("target = $", self.target),
+            (sql.is_on, self.target),
             ("severity = $", self.severity and self.severity.upper()),
             ("(cleared IS NULL OR cleared >= $)", self.start),
             ("raised <= $", self.end),

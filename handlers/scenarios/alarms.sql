@@ -2,6 +2,13 @@
 SELECT type, severity, template IS NOT NULL AS deduced, count(*)
 FROM alarms WHERE cleared IS NULL GROUP BY 1, 2, 3
 
+-- name: is_on
+-- A test, with `$` for the vertex. A reported alarm may be on more vertices than its row names.
+(target = $ OR id = ANY (ARRAY (
+    SELECT id FROM edges JOIN alarms ON vertex = source AND cleared IS NULL AND template IS NULL
+    WHERE edges.target = $ AND label = 'on'
+)))
+
 -- name: numbered
 SELECT * FROM alarms WHERE id = ANY ($1::bigint[]) ORDER BY id
 

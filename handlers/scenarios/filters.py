@@ -7,9 +7,9 @@ from gridwarden.schema.faults import InputError, suggestion
 _MOST_TESTS = 200
 _COMPARISONS = {"==": "=", "!=": "IS DISTINCT FROM", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
 _OWN_KEYS = {"vitrage_id": "id", "vitrage_category": "category", "vitrage_type": "type"}
+_DEDUCED_STATE = ("vitrage_state", "deducedState")
 _EXPRESSIONS = {
-    "vitrage_state": "to_jsonb(deduced_states.state)",
-    "deducedState": "to_jsonb(deduced_states.state)",
+    **dict.fromkeys(_DEDUCED_STATE, "to_jsonb(deduced_states.state)"),
     "vitrage_is_deleted": "coalesce(properties -> 'vitrage_is_deleted', 'false')",
     "vitrage_is_placeholder": "coalesce(properties -> 'vitrage_is_placeholder', 'false')",
 }
@@ -54,6 +54,8 @@ class VertexFilter:
         if not isinstance(value, str | int | float) or "\0" in f"{key}{value}":
             raise InputError(f"query: compare {key!r:.40} with text, a number, true or false")
         key = _OWN_KEYS.get(key, key)
+        if key in _DEDUCED_STATE and isinstance(value, str):
+            value = value.upper()  # As it is stored.
         if operator == "==" and key not in _EXPRESSIONS:
             return f"properties @> {self._parameter({key: value})}::jsonb"
         left = _EXPRESSIONS.get(key) or f"(properties -> {self._parameter(key)}::text)"

@@ -65,7 +65,7 @@ class Resources:
         alarms = await self._connection.fetch(sql.alarms_on, ids, limit + 1)
         shown = [alarm for alarm in alarms[:limit] if alarm["vertex"] != root]
         return Topology(
-            vertices=vertices[:limit] + list(map(_alarm_vertex, shown)),
+            vertices=vertices[:limit] + list({a["id"]: _alarm_vertex(a) for a in shown}.values()),
             edges=edges
             + [GraphEdge(source=a["vertex"], label=ON, target=a["target"]) for a in shown],
             truncated=cut or len(alarms) > limit,

@@ -18,8 +18,14 @@ WHERE source = ANY ($1::text[]) AND target IN (SELECT unnest($1::text[]))
 ORDER BY source, label, target
 
 -- name: alarms_on
-SELECT vertex, type, name, target, severity, template FROM alarms
-WHERE cleared IS NULL AND target = ANY ($1::text[]) ORDER BY id LIMIT $2
+-- A reported alarm may be on several vertices, and then has a row for each.
+SELECT id, vertex, type, name, target, severity, template FROM alarms
+WHERE cleared IS NULL AND target = ANY ($1::text[])
+UNION
+SELECT id, vertex, type, name, edges.target, severity, template
+FROM edges JOIN alarms ON vertex = source AND cleared IS NULL AND template IS NULL
+WHERE edges.target = ANY ($1::text[]) AND label = 'on'
+ORDER BY id, target LIMIT $2
 
 -- name: find
 SELECT ARRAY (SELECT id FROM vertices WHERE properties @> wanted ORDER BY id LIMIT $2)

@@ -4,7 +4,7 @@ import json
 import signal
 from urllib.parse import urlencode
 
-from tests.scenarios.rig import HOST_DOWN, alarm, delete, edge, host, vertex
+from tests.scenarios.rig import HOST_DOWN, alarm, delete, edge, host, sets, template, vertex
 from tests.services.waiting import eventually
 
 CLOUD = [
@@ -39,6 +39,7 @@ async def test_asking_about_alarms_and_the_graph(start_daemon):
     assert ids({"==": {"vitrage_type": "nova.instance"}}) == ["v1", "v2"]
     assert ids({"or": [{">": {"cores": 4}}, {"==": {"id": "zone"}}]}) == ["v2", "zone"]
     assert ids({"and": [{"!=": {"cores": 8}}, {"==": {"vitrage_state": "ERROR"}}]}) == ["v1"]
+    assert ids({"==": {"vitrage_state": "error"}}) == ["v1", "v2"]
     source = "__import__('os').system('true') or ' OR 1=1 --"
     assert ids({"==": {source: source}}) == ids({"<": {source: source}}) == []
     assert get(daemon, "resources", query=source).status == 400
@@ -68,6 +69,22 @@ async def test_asking_about_alarms_and_the_graph(start_daemon):
     cause, effect = daemon.command("alarms", "rca", "unreachable@v1").stdout.splitlines()
     assert cause.startswith("down on h (HIGH) raised")
     assert effect.startswith("└─ causes unreachable on v1")
+
+
+async def test_an_alarm_is_found_on_each_of_its_vertices_and_the_worse_state_is_shown(start_daemon):
+    milder = template(("down [on] host", sets("SUBOPTIMAL", "host")))
+    daemon = await start_daemon({"scenarios": {"templates": [milder]}})
+    hosts = [vertex("g"), vertex("h", state="error")]
+    daemon.send("graph-event", [*hosts, *alarm("a", "down", "g"), edge("a", "on", "h")])
+    for target in "gh":
+        assert [each["vertex"] for each in daemon.items("alarms", target=target)] == ["a"]
+    whole = get(daemon, "topology").json()
+    assert [each["id"] for each in whole["vertices"]] == ["g", "h", "a"]
+    assert [each["target"] for each in whole["edges"]] == ["g", "h"]
+    assert daemon.command("graph", "show", "h").stdout.splitlines() == [
+        "h (nova.host, ERROR, SUBOPTIMAL)",
+        "└─ ← on alarm 'down' HIGH",
+    ]
 
 
 async def test_a_standby_answers_passes_templates_on_and_takes_over(start_daemon, tmp_path, query):

@@ -70,8 +70,8 @@ def _label(vertex: Mapping[str, Any]) -> str:
     properties = vertex["properties"]
     if vertex["category"] == "ALARM":
         return f"alarm '{properties.get('name')}' {properties.get('severity') or ''}".rstrip()
-    state = vertex["deducedState"] or vertex["aggregatedState"]
-    facts = (vertex["type"], state, vertex["markedDown"] and "marked down")
+    states = dict.fromkeys((vertex["aggregatedState"], vertex["deducedState"]))
+    facts = (vertex["type"], *states, vertex["markedDown"] and "marked down")
     return f"{vertex['id']} ({', '.join(filter(None, facts))})"
 
 

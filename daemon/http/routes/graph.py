@@ -23,8 +23,7 @@ async def _resources(
         str | None, Query(description='Comparisons like `{"==": {"name": "x"}}` in `and` and `or`.')
     ] = None,
 ) -> VertexFilter:
-    deduced = state.upper() if state else None
-    return VertexFilter(query, category=Category.RESOURCE, type=kind, deducedState=deduced)
+    return VertexFilter(query, category=Category.RESOURCE, type=kind, deducedState=state)
 
 
 Filtered = Annotated[VertexFilter, Depends(_resources)]
