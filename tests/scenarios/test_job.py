@@ -1,3 +1,4 @@
+import json
 import random
 from datetime import timedelta
 
@@ -248,6 +249,24 @@ async def test_a_template_in_shadow_mode_is_recorded_and_has_no_effect(start, da
         summaries = [cause.summary for cause in (await explain(connection, "v")).causes]
     assert "set_state 'ERROR' on v from template host-down (shadow mode: not done)" in summaries
     assert await (await start(HOST_DOWN)).deductions() == DEDUCED
+
+
+async def test_an_equivalence_in_shadow_mode_widens_only_shadow_templates(start, query):
+    members = [{"entity": {"type": "zabbix", "name": name}} for name in ("down", "slow")]
+    same = json.dumps({"metadata": {"name": "same"}, "equivalences": [{"equivalence": members}]})
+    trial = template(("down [on] host", sets("ERROR", "host")), name="trial")
+    bench = await start(HOST_DOWN, *({"text": t, "shadow": True} for t in (same, trial)))
+    await bench.graph(*host("h", "v"), *alarm("a", "slow", "h"))
+    assert await bench.deductions() == NOTHING
+    assert await query("SELECT call ->> 'template' AS t FROM scenario_actions") == [{"t": "trial"}]
+
+
+async def test_a_value_for_a_misspelt_parameter_gets_a_warning(start):
+    job = (await start(DEFINITIONS)).jobs.scenarios
+    submission = TemplateSubmission(text=INCLUDING, parameters={"stat": "ERROR"})
+    [fault] = (await job.add_template(submission, ANN)).faults
+    assert fault.warning
+    assert fault.cause.endswith("no such parameter; did you mean 'state'?")
 
 
 async def test_history_and_root_causes_outlast_the_alarms_until_retention_ends(

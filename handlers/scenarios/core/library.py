@@ -9,7 +9,7 @@ from gridwarden.handlers.scenarios.core.rules import Rule, rules_of
 from gridwarden.handlers.scenarios.core.selectors import Alternatives
 from gridwarden.handlers.scenarios.core.strata import NegativeCycleError, Stratum, stratify
 from gridwarden.schema.config.scenarios import ScenarioSettings
-from gridwarden.schema.faults import Fault, InputError
+from gridwarden.schema.faults import Fault, InputError, suggestion
 from gridwarden.schema.templates.actions import Outlets
 from gridwarden.schema.templates.model import Entity, Template, TemplateType
 from gridwarden.schema.templates.reading import Draft, open_template, read_template
@@ -58,6 +58,14 @@ class Entry:
         self.warnings.append(Fault(cause, self.source.file, line, warning=True))
 
 
+def _warn_of_undeclared(entry: Entry, draft: Draft) -> None:
+    declared = draft.root.value.get("parameters") or {}
+    for name in entry.source.parameters:
+        if name not in declared:
+            advice = suggestion(name, declared)
+            entry.warn(f"the value for {name!r:.80} is ignored: no such parameter{advice}", None)
+
+
 class Library:
     """Where two templates conflict, the later one is refused.
 
@@ -77,9 +85,10 @@ class Library:
         self.entries = [Entry(source, error=source.unreadable) for source in sources]
         self._trial = trial
         self._read(Outlets(settings.mistral is not None, settings.webhooks, settings.actions))
-        equivalents = self._equivalents()
+        in_shadow, live = self._equivalents()
         for entry, template in self._sound():
             entry.suspension = (suspensions or {}).get(entry.source.digest)
+            equivalents = in_shadow if entry.source.shadow else live
             for found in rules_of(template, equivalents, entry.source.shadow):
                 if not isinstance(found, Rule):
                     entry.warn(*found)
@@ -103,6 +112,9 @@ class Library:
             else:
                 entry.template = draft.heading
                 drafts.append((entry, draft))
+                # The parameters of a configured folder are shared, so each file may use only some.
+                if entry.source.file is None:
+                    _warn_of_undeclared(entry, draft)
         definitions: dict[str, Template] = {}
         taken: dict[str, Entry] = {}
         drafts.sort(key=lambda pair: pair[1].heading.type is not TemplateType.DEFINITION)
@@ -122,8 +134,10 @@ class Library:
             elif template.type is TemplateType.DEFINITION:
                 definitions[template.name] = template
 
-    def _equivalents(self) -> dict[Entity, Alternatives]:
+    def _equivalents(self) -> tuple[dict[Entity, Alternatives], dict[Entity, Alternatives]]:
+        """Every group by its members, and then only those that are not in shadow mode."""
         groups: dict[Entity, Alternatives] = {}
+        live: dict[Entity, Alternatives] = {}
         owners: dict[Entity, str] = {}
         for entry, template in self._sound():
             for group, line in template.equivalences:
@@ -132,7 +146,9 @@ class Library:
             for group, _ in template.equivalences if not entry.error else ():
                 groups.update(dict.fromkeys(group, group))
                 owners.update(dict.fromkeys(group, template.name))
-        return groups
+                if not entry.source.shadow:
+                    live.update(dict.fromkeys(group, group))
+        return groups, live
 
     def _stratify(self) -> list[Stratum]:
         while True:
