@@ -1,6 +1,7 @@
 """YAML documents that remember the line of every value."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +15,15 @@ _CONSTANTS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})")
 _FRACTION = re.compile(r"[-+]?([0-9]+\.[0-9]+([eE][-+]?[0-9]{1,2})?|[0-9][eE][-+]?[0-9]{1,2})")
 _MERGE_KEY = "<<"
+_FALSE_SPACES = {"\t": "a tab", "\xa0": "a no-break space"}
 
 
 @dataclass(frozen=True)
 class Document:
     data: Any
     root: yaml.Node | None
+    warnings: Sequence[tuple[str, int]] = ()
+    """Each with its line."""
 
     def line_of(self, path: KeyPath) -> int:
         """The line of the value at `path`, or of as much of the path as exists."""
@@ -40,7 +44,7 @@ def parse_yaml(text: str, *, typed: bool, limit: int = limits.TEMPLATE_BYTES) ->
 
     With `typed`, bare numbers, `true`, `false` and `null` are read as in JSON; words such as
     `on` and `no` stay words. Without it every scalar is a string. Of a repeated key, the last
-    value counts.
+    value counts, with a warning.
     """
     if len(text.encode(errors="replace")) > limit:
         raise InputError(f"larger than the limit of {limit:,} bytes")
@@ -50,10 +54,23 @@ def parse_yaml(text: str, *, typed: bool, limit: int = limits.TEMPLATE_BYTES) ->
     except yaml.MarkedYAMLError as error:
         cause = ", ".join(filter(None, (error.context, error.problem)))
         line = error.problem_mark.line + 1 if error.problem_mark else None
-        raise InputError(f"invalid YAML: {cause}", line=line) from None
+        raise InputError(f"invalid YAML: {cause}{_false_space(text, line)}", line=line) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"invalid YAML: {str(error).splitlines()[0]}") from None
-    return Document(_Expansion(typed, limit).value_of(root, 0) if root else None, root)
+    expansion = _Expansion(typed, limit)
+    data = expansion.value_of(root, 0) if root else None
+    return Document(data, root, list(expansion.warnings))
+
+
+def _false_space(text: str, line: int | None) -> str:
+    """The tail of an error about `line`: what looks like a space there, and is none to YAML."""
+    lines = dict(enumerate(text.split("\n"), start=1))
+    # The parser may stumble only on the line after it.
+    for number in (line, line - 1) if line else ():
+        for character, name in _FALSE_SPACES.items():
+            if character in lines.get(number, ""):
+                return f"; line {number} has {name}, where YAML needs plain spaces"
+    return ""
 
 
 def _too_deep(line: int) -> InputError:
@@ -75,6 +92,7 @@ class _Expansion:
         self._typed = typed
         self._limit = limit
         self._size = 0
+        self.warnings: dict[tuple[str, int], None] = {}
 
     def value_of(self, node: yaml.Node, depth: int) -> Any:
         self._spend(node)
@@ -92,6 +110,9 @@ class _Expansion:
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError("a key must be plain text", line=key.start_mark.line + 1)
             self._spend(key)
+            if key.value in own:
+                warning = f"the key {key.value!r:.80} is repeated; only its last value counts"
+                self.warnings[warning, key.start_mark.line + 1] = None
             own[key.value] = self.value_of(value, depth + 1)
         merged = own.pop(_MERGE_KEY, [])
         for defaults in merged if isinstance(merged, list) else [merged]:

@@ -19,7 +19,8 @@ def check_templates(config: Config, paths: Sequence[Path]) -> list[Fault]:
     configured = Library(read_sources(settings.templates), settings).entries
     if not paths:
         faults = [fault for entry in configured for fault in entry.faults]
-        return faults + read_topology(settings.topology).faults
+        topology = read_topology(settings.topology)
+        return faults + topology.faults + topology.warnings
     # Named files borrow their parameters, and the definitions they include, from the settings.
     by_file = {_place(entry.source): entry for entry in configured}
     sources = read_sources(TemplateEntry.model_construct(path=path) for path in paths)

@@ -13,19 +13,19 @@ _WIDEST_ENCODING = 4
 
 
 def yaml_files(path: Path) -> list[Path]:
-    """The file, or a folder's files. Hidden ones are editors' and Kubernetes' copies."""
-    if not path.is_dir():
-        return [path]
+    """The file, or a folder's files at any depth."""
     try:
-        entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
+        entries = sorted(filter(_is_wanted, path.iterdir()))
     except OSError:
-        return [path]  # Reading it reports the reason.
-    return [
-        file
-        for entry in entries
-        if entry.suffix.lower() in (".yaml", ".yml") or (entry.is_dir() and not entry.is_symlink())
-        for file in yaml_files(entry)
-    ]
+        return [path]  # It is a file, or else reading it reports the reason.
+    return [file for entry in entries for file in yaml_files(entry)]
+
+
+def _is_wanted(entry: Path) -> bool:
+    """Hidden entries are editors' and Kubernetes' copies."""
+    return not entry.name.startswith(".") and (
+        entry.suffix.lower() in (".yaml", ".yml") or (entry.is_dir() and not entry.is_symlink())
+    )
 
 
 def read_text(file: Path, limit: int) -> str:

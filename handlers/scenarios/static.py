@@ -8,7 +8,7 @@ from gridwarden.handlers.scenarios.core.graph import EdgeKey
 from gridwarden.handlers.scenarios.core.nodes import Properties
 from gridwarden.handlers.scenarios.sources import read_text, yaml_files
 from gridwarden.schema import limits
-from gridwarden.schema.documents import parse_yaml
+from gridwarden.schema.documents import Document, parse_yaml
 from gridwarden.schema.faults import Fault, InputError
 from gridwarden.schema.graph import Category
 from gridwarden.schema.templates.parts import Part
@@ -22,6 +22,7 @@ class StaticTopology:
     edges: set[EdgeKey] = field(default_factory=set)
     faults: list[Fault] = field(default_factory=list)
     """One for each file that was skipped."""
+    warnings: list[Fault] = field(default_factory=list)
 
 
 def fingerprint(paths: Iterable[Path]) -> list[object]:
@@ -40,10 +41,14 @@ def read_topology(paths: Iterable[Path]) -> StaticTopology:
     topology = StaticTopology()
     for file in (file for path in paths for file in yaml_files(path)):
         try:
-            vertices, edges = _read_file(read_text(file, limits.MESSAGE_BYTES))
+            text = read_text(file, limits.MESSAGE_BYTES)
+            document = parse_yaml(text, typed=False, limit=limits.MESSAGE_BYTES)
+            vertices, edges = _read_document(document)
         except InputError as error:
             topology.faults.append(Fault(str(error), str(file), error.line))
             continue
+        for cause, line in document.warnings:
+            topology.warnings.append(Fault(cause, str(file), line, warning=True))
         for properties in vertices:
             # One file may describe a vertex that another only names.
             topology.vertices.setdefault(properties["id"], {}).update(properties)
@@ -51,8 +56,9 @@ def read_topology(paths: Iterable[Path]) -> StaticTopology:
     return topology
 
 
-def _read_file(text: str) -> tuple[list[Properties], list[EdgeKey]]:
-    document = parse_yaml(text, typed=False, limit=limits.MESSAGE_BYTES)
+def _read_document(document: Document) -> tuple[list[Properties], list[EdgeKey]]:
+    if document.data is None:
+        raise InputError("the file is empty; delete it to remove what it listed", line=1)
     root = Part(document, document.data).fields("definitions", optional=["metadata"])
     blocks = root["definitions"].fields("entities", optional=["relationships"])
     vertices: dict[str, Properties] = {}
@@ -70,9 +76,9 @@ def _read_file(text: str) -> tuple[list[Properties], list[EdgeKey]]:
     listed = blocks.get("relationships")
     for relationship in listed.items(may_be_empty=True) if listed else ():
         fields = relationship.fields("source", "target", "relationship_type", others=True)
-        source, target = (
-            vertices[fields[end].choice("static_id", vertices)]["id"]
-            for end in ("source", "target")
-        )
+        for end in (fields["source"], fields["target"]):
+            if end.text() not in vertices:
+                raise end.fault(f"no entity of this file has the static_id {end.value!r:.80}")
+        source, target = (vertices[fields[end].value]["id"] for end in ("source", "target"))
         edges.append((source, fields["relationship_type"].name(), target))
     return list(vertices.values()), edges

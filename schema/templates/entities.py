@@ -6,11 +6,13 @@ from math import prod
 
 import regex
 
+from gridwarden.schema.faults import suggestion
 from gridwarden.schema.graph import Category
 from gridwarden.schema.templates.model import Entity, Relationship, Template, Test
 from gridwarden.schema.templates.parts import Part
 
 _ID = re.compile(r"_*[A-Za-z]\w*")
+_CATEGORIES = [category.value for category in Category]
 _REGEX_SUFFIX = ".regex"
 # `regex` writes out the least number of repeats when it compiles.
 _LEAST_REPEATS = re.compile(r"(?<=\))\{([0-9]{1,20})[,}]|\{([0-9]{4,20})[,}]")
@@ -41,7 +43,13 @@ def read_entity(properties: Mapping[str, Part], template: Template) -> Entity:
 def _read_test(key: str, part: Part, template: Template) -> Test:
     if not key.lower().endswith(_REGEX_SUFFIX):
         choices = part.items() if isinstance(part.value, list) else [part]
-        return Test(_ALIASES.get(key, key), tuple(choice.text() for choice in choices))
+        test = Test(_ALIASES.get(key, key), tuple(choice.text() for choice in choices))
+        for choice in choices if test.key == "vitrage_category" else ():
+            if choice.value not in _CATEGORIES:
+                advice = suggestion(choice.value, _CATEGORIES)
+                warning = f"no vertex has the category {choice.value!r:.80}{advice}"
+                template.warnings.append((warning, choice.line))
+        return test
     if (
         prod(int(group or atom) or 1 for group, atom in _LEAST_REPEATS.findall(part.text()))
         > _MOST_REPEATS
@@ -79,7 +87,7 @@ def read_definitions(
 
     for entity in entries("entities", "entity"):
         fields = entity.fields("template_id", "category", others=True)
-        fields["category"].choice("category", [category.value for category in Category])
+        fields["category"].choice("category", _CATEGORIES)
         name = check_id(fields["template_id"].text(), fields["template_id"], template)
         template.entities[name] = read_entity(fields, template)
     for include, other in included:

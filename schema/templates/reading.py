@@ -8,8 +8,16 @@ from gridwarden.schema.faults import InputError
 from gridwarden.schema.templates.actions import Outlets, read_actions
 from gridwarden.schema.templates.conditions import parse_condition
 from gridwarden.schema.templates.entities import check_id, read_definitions, read_entity
-from gridwarden.schema.templates.functions import fill_parameters
-from gridwarden.schema.templates.model import Entity, Scenario, Template, TemplateType
+from gridwarden.schema.templates.functions import fill_attributes, fill_parameters
+from gridwarden.schema.templates.model import (
+    VITRAGE_ACTIONS,
+    Action,
+    ActionType,
+    Entity,
+    Scenario,
+    Template,
+    TemplateType,
+)
 from gridwarden.schema.templates.parts import Part
 
 
@@ -27,7 +35,7 @@ def open_template(text: str, parameters: Mapping[str, str], *, trial: bool = Fal
     if document.data is None:
         raise InputError("the template is empty", line=1)
     root = Part(document, document.data)
-    warnings = []
+    warnings = list(document.warnings)
 
     def on_missing(part: Part, name: str) -> str:
         cause = f"parameter {name!r} has no default, and no value was given"
@@ -142,4 +150,20 @@ def _read_scenario(part: Part, template: Template, outlets: Outlets) -> Scenario
     if not common:
         raise condition.fault("no entity occurs, without 'not', in every alternative")
     actions = read_actions(fields["actions"], template, min(common), outlets)
+    matched = frozenset.union(*positives)
+    for action in actions:
+        if unmatched := sorted(_entities_read(action) - matched):
+            warning = f"{action.type} gets nothing from {unmatched[0]!r}: no match includes it"
+            template.warnings.append((warning, action.line))
     return Scenario(clauses, tuple(actions), condition.line)
+
+
+def _entities_read(action: Action) -> set[str]:
+    read = {action.source} if action.source and action.type == ActionType.RAISE_ALARM else set()
+
+    def note(entity: str, _: str) -> str:
+        read.add(entity)
+        return ""
+
+    fill_attributes(action.fields, note, within_text=action.type not in VITRAGE_ACTIONS)
+    return read

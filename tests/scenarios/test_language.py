@@ -251,3 +251,46 @@ def test_a_damaged_template_is_loaded_or_refused_with_a_line():
         key, _, _ = lines[place].partition(":")
         lines[place] = rng.choice(["", key, f"{key}:", f"{key}: []", f"{key}: {{a: [b]}}"])
         assert all(fault.line for fault in Rig("\n".join(lines), DEFINITIONS).errors)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "cause"),
+    [
+        ("name: déjà", "category: alarm", 5, "category 'alarm'; did you mean 'ALARM'?"),
+        ("  host:", "  alarm: {}\n  host:", 6, "the key 'alarm' is repeated"),
+        ("    actions:", "    condition: host\n    actions:", 9, "the key 'condition' is repeated"),
+    ],
+)
+def test_what_vitrage_would_silently_drop_gets_a_warning(old, new, line, cause):
+    [entry] = Rig(PLAIN.replace(old, new)).library.entries
+    [fault] = entry.faults
+    assert (fault.warning, fault.line) == (True, line)
+    assert cause in fault.cause
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("  version", "\tversion", "line 2 has a tab"),
+        ("version: ", "version:\xa0", "line 2 has a no-break space"),
+    ],
+)
+def test_a_fault_that_cannot_be_seen_is_named(old, new, cause):
+    [fault] = Rig(PLAIN.replace(old, new)).errors
+    assert cause in fault.cause
+
+
+def test_a_path_that_cannot_be_examined_is_a_fault_like_any_other():
+    config = Config.model_validate({"scenarios": {"templates": ["x" * 300]}})
+    [fault] = check_templates(config, [])
+    assert fault.cause == "cannot be read: File name too long"
+
+
+@pytest.mark.parametrize(
+    "action", [raises("get_attr(down, name)", "host"), raises("x", "host", causing_alarm="down")]
+)
+def test_reading_an_entity_that_no_match_includes_gets_a_warning(action):
+    [entry] = Rig(template(("host and not down [on] host", action))).library.entries
+    [fault] = entry.faults
+    assert fault.warning
+    assert fault.cause == "raise_alarm gets nothing from 'down': no match includes it"

@@ -1,5 +1,7 @@
 import pytest
 
+from gridwarden.handlers.scenarios.checking import check_templates
+from gridwarden.schema.config import Config
 from tests.scenarios.rig import alarm, edge, host, raises, sets, template, vertex
 
 EVERY_HOST = template(("host", sets("ERROR", "host")), ("host [uses] vm", raises("uses", "host")))
@@ -96,3 +98,21 @@ async def test_static_topology_follows_its_files(start, tmp_path, query):
     file.write_text(RACK.replace("sw-1", "sw-2"))
     assert await vertices() == {"a": None, "g": "nova", "sw-2": "static"}
     assert await hosts(bench) == ""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "ending"),
+    [
+        (RACK, "", ":1: the file is empty; delete it to remove what it listed"),
+        ("target: h", "target: g", "no entity of this file has the static_id 'g'"),
+        (
+            "id: g",
+            "id: g, id: i",
+            ":5: warning: the key 'id' is repeated; only its last value counts",
+        ),
+    ],
+)
+def test_check_explains_a_static_file(tmp_path, old, new, ending):
+    (tmp_path / "rack.yaml").write_text(RACK.replace(old, new))
+    [fault] = check_templates(Config.model_validate({"scenarios": {"topology": [tmp_path]}}), [])
+    assert str(fault).endswith(ending)
