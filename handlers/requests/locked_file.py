@@ -175,15 +175,17 @@ class LockedFile:
         }
 
     async def _copy(self, source: Storage, name: str, target: str) -> None:
+        place, doubts = self.execution.storage(target), self.execution.services.doubts
         attempt = partial(
             copy,
             source,
-            self.execution.storage(target),
+            place,
             self.lfn,
             source_lfn=name,
             size=self.record.size,
             checksum=checksum_of(self.record),
             before_publish=self.confirm,
+            take_back=partial(doubts.delete_in_place, place, self.lfn, self.confirm),
             while_queued=self.execution.time_limit.queueing,
         )
         try:

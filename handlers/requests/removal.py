@@ -11,7 +11,7 @@ may still arrive.
 
 import asyncio
 import posixpath
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -30,7 +30,7 @@ from gridwarden.handlers.connectors.storage.errors import (
 )
 from gridwarden.handlers.connectors.storage.transfer import STAGING_PREFIX
 from gridwarden.handlers.requests.catalogs import Catalogs
-from gridwarden.handlers.requests.doubts import Doubts
+from gridwarden.handlers.requests.doubts import LATE_CALLS, Confirm, Doubts
 from gridwarden.handlers.requests.locks import FileLock, FileLocks
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.handlers.spine.leases import LEASE
@@ -44,13 +44,8 @@ from gridwarden.schema.faults import describe
 sql = Statements(__file__)
 log = structlog.get_logger()
 
-# How long a call of a process that froze is reckoned with.
-_LATE_CALLS = timedelta(days=1)
 _WATCH_EVERY = timedelta(minutes=10)
 _UNDO_SECONDS = 4
-
-Confirm = Callable[[], Awaitable[None]]
-"""Raises unless the request and the file's lock are both still held."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +105,7 @@ class Removals:
                 await place.rename(lfn, removal.aside)
             await _refuse_unless_remaining(removal, remaining, confirm)
             if present and place.writes_atomically:
-                await self._delete_in_place(removal, place, confirm)
+                await self._doubts.delete_in_place(place, lfn, confirm)
             elif present:
                 await confirm()
                 await place.remove(removal.aside)
@@ -145,18 +140,12 @@ class Removals:
         async with self._locks.hold(removal.lfn) as lock:
             if error := (await self.undo_unfinished(lock)).get(removal.storage):
                 raise TemporaryError(f"cannot put {removal.lfn} back: {describe(error)}")
-            if self._spine.clock.now() < removal.began + _LATE_CALLS:
+            if self._spine.clock.now() < removal.began + LATE_CALLS:
                 async with self._spine.transaction() as transaction:
                     _watch(transaction, removal, _WATCH_EVERY)
                 return
             await _drop_duplicate(removal, self._storages.open(removal.storage, removal.identity))
             await self._end(removal)
-
-    async def _delete_in_place(self, removal: Removal, place: Storage, confirm: Confirm) -> None:
-        await self._doubt(removal)
-        await confirm()
-        await place.remove(removal.lfn)
-        await self._doubts.end(removal.token)
 
     async def _undo(self, removal: Removal) -> None:
         place = self._storages.open(removal.storage, removal.identity)
@@ -166,7 +155,8 @@ class Removals:
                     await place.rename(removal.aside, removal.lfn)
         except OccupiedError:
             # A rename in two steps may be half done, and its second step may still follow.
-            await self._doubt(removal)
+            until = removal.began + LATE_CALLS
+            await self._doubts.add(removal.token, [(removal.lfn, removal.storage)], until)
         if await exists(place, removal.lfn):
             for name, registration in removal.registrations.items():
                 [error] = await self._catalogs[name].register([registration])
@@ -174,10 +164,6 @@ class Removals:
                     raise error
         async with self._spine.database.connection() as connection:
             await connection.execute(sql.mark_undone, removal.lfn, removal.token)
-
-    async def _doubt(self, removal: Removal) -> None:
-        until = removal.began + _LATE_CALLS
-        await self._doubts.add(removal.token, [(removal.lfn, removal.storage)], until)
 
     async def _begin(self, removal: Removal) -> None:
         async with self._spine.transaction() as transaction:

@@ -8,8 +8,9 @@ import pytest
 from gridwarden.daemon.assembly import assemble
 from gridwarden.handlers.connectors.storage import Storage
 from gridwarden.handlers.requests.builtin_catalog import BuiltInCatalog
+from gridwarden.handlers.requests.doubts import Doubts
 from gridwarden.handlers.requests.removal import Removals
-from tests.requests.grid import DATA, Gate, operation, request
+from tests.requests.grid import DATA, OPERATOR, Gate, operation, request
 from tests.services.storages import s3_server
 
 CORRUPT = DATA[::-1]
@@ -295,3 +296,72 @@ async def test_a_copy_that_froze_does_not_clear_away_a_new_object_of_its_name(
     thawed.set()
     await grid.job.executor.finish()
     assert await grid.job.services.storages.open("S").size("/reused") == len(b"a new file")
+
+
+def damage_next_write(monkeypatch):
+    write = Storage.write
+
+    async def corrupt():
+        yield CORRUPT
+
+    async def write_badly(storage, lfn, content, size):
+        monkeypatch.setattr(Storage, "write", write)
+        async for _ in content():
+            pass
+        await write(storage, lfn, corrupt, size)
+
+    monkeypatch.setattr(Storage, "write", write_badly)
+
+
+async def test_an_object_that_was_stored_wrongly_is_deleted_and_sent_again(
+    grid, bucket, monkeypatch
+):
+    await grid.start(storage={"S": bucket})
+    (grid.uploads / "f").write_bytes(DATA)
+    damage_next_write(monkeypatch)
+    file = {"LFN": "/garbled", "PFN": str(grid.uploads / "f")}
+    upload = await grid.run(operation("PutAndRegister", file, target="S"))
+    assert "but stored as" in upload.error
+    await grid.wait(seconds=5)
+    assert (await grid.get(upload)).status == "Done"
+
+
+@pytest.mark.parametrize("through", ["upload", "move"])
+async def test_a_copy_that_froze_while_deleting_its_bad_object_takes_no_new_file(
+    grid, bucket, other_daemon, query, monkeypatch, through
+):
+    lfn = f"/late-{through}"
+    await grid.start(storage={"S": bucket})
+    await grid.place(lfn, "A")
+    damage_next_write(monkeypatch)
+    frozen = Gate(monkeypatch, Storage, "remove")
+    await grid.begin(operation("ReplicateAndRegister", lfn, target="S"))
+    await frozen.reached.wait()
+    await query(EXPIRE_LOCKS)
+    (grid.uploads / "new").write_bytes(b"a new file")
+    file = {"LFN": lfn, "PFN": str(grid.uploads / "new")}
+    steps = [operation("PutAndRegister", file, target="S" if through == "upload" else "B")]
+    if through == "move":
+        steps.append(operation("MoveReplica", lfn, source="B", target="S"))
+    reuse = await other_daemon(
+        operation("RemoveFile", lfn), operation("PhysicalRemoval", lfn, target="S"), *steps
+    )
+    frozen.opened.set()
+    await grid.job.executor.finish()
+    await grid.wait(minutes=1)
+    assert (await grid.get(reuse)).status == "Done"
+    assert await grid.job.services.storages.open("S").size(lfn) == len(b"a new file")
+
+
+async def test_a_deletion_that_was_called_off_leaves_no_doubt(grid, bucket, query, monkeypatch):
+    await grid.start(storage={"S": bucket})
+    await grid.place("/spared", "A")
+    await grid.run(operation("ReplicateAndRegister", "/spared", target="S"))
+    frozen = Gate(monkeypatch, Doubts, "add")
+    removal = await grid.begin(operation("RemoveReplica", "/spared", target="S"))
+    await frozen.reached.wait()
+    await query(EXPIRE_LOCKS)
+    frozen.opened.set()
+    await grid.job.executor.finish()
+    await grid.job.commands.cancel(removal, OPERATOR)
+    assert (await grid.run(operation("RemoveReplica", "/spared", target="A"))).status == "Done"

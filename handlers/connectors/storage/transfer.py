@@ -58,6 +58,7 @@ async def copy(
     checksum: Checksum | None = None,
     replace: bool = False,
     before_publish: Hook = _go_ahead,
+    take_back: Hook | None = None,
     while_queued: Span = nullcontext,
 ) -> Fingerprint:
     """Leave a verified copy at `lfn` on `target`. One that is there already is kept.
@@ -65,11 +66,15 @@ async def copy(
     `size` and `checksum` say what the file must hold; without them the source is believed.
     A different file at the target raises `OccupiedError`, unless `replace` is set and the new
     bytes have been checked against a given `checksum`. `before_publish` may raise to call the
-    copy off at the last moment. `while_queued` surrounds the wait for a turn at the storages.
+    copy off at the last moment. `take_back` replaces the plain deletion of a bad copy that an
+    object store already shows under `lfn`. `while_queued` surrounds the wait for a turn at the
+    storages.
     """
     if f"/{STAGING_PREFIX}" in target.checked(lfn):
         raise BadPathError(target.name, f"names that start with {STAGING_PREFIX} are reserved")
-    transfer = _Transfer(source, source_lfn or lfn, target, lfn, size, checksum, before_publish)
+    transfer = _Transfer(
+        source, source_lfn or lfn, target, lfn, size, checksum, before_publish, take_back
+    )
     async with _turn(while_queued, source, target), staging(target, lfn) as folder:
         return await transfer.run(folder, replace=replace and checksum is not None)
 
@@ -109,6 +114,7 @@ class _Transfer:
     size: int | None
     checksum: Checksum | None
     before_publish: Hook
+    take_back: Hook | None
 
     @property
     def algorithm(self) -> str:
@@ -195,14 +201,19 @@ class _Transfer:
         sent = reading.fingerprint or await reading.finish()
         written = await self.target.fingerprint(name, self.algorithm)
         if written != sent:
-            if name == self.lfn:
-                # If the copy has been called off, what has this name may be somebody else's.
-                await self.before_publish()
-            await self.target.remove(name)
+            await self._discard(name)
             raise BadTransferError(
                 self.target.name, f"{self.lfn} was sent as {sent} but stored as {written}"
             )
         return written
+
+    async def _discard(self, name: str) -> None:
+        if name != self.lfn:
+            await self.target.remove(name)
+            return
+        # If the copy has been called off, what has this name may be somebody else's.
+        await self.before_publish()
+        await (self.take_back() if self.take_back else self.target.remove(name))
 
 
 @dataclass
