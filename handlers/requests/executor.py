@@ -131,6 +131,9 @@ class Executor(LeasedWorker[_Taken]):
 
     async def _attempt(self, handler: OperationHandler, execution: Execution) -> Exception | None:
         operation = execution.operation
+        if operation.error and operation.files:
+            # It sums up the errors of its files, and must not outlast them.
+            operation.overwrite(error=None)
         if execution.memory is None:
             # Scheduled in the system that the request came from, which will never tell us.
             for unit in progress.units(operation, FileStatus.SCHEDULED):

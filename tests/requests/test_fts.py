@@ -124,3 +124,12 @@ async def test_a_request_that_arrives_scheduled_is_started_afresh(grid, fts):
     scheduled = await grid.run(operation("ReplicateAndRegister", file, target="B"))
     await let_it_finish(grid, fts)
     assert (await grid.get(scheduled)).status == "Done"
+
+
+async def test_an_error_that_has_passed_is_no_longer_shown(grid, fts):
+    fts.paused = fts.lose_next_answer = True
+    scheduled = await grid.run(REPLICATE)
+    assert scheduled.error
+    await grid.wait(minutes=2)
+    healthy = await grid.get(scheduled)
+    assert (healthy.status, healthy.error, healthy[0].error) == ("Scheduled", None, None)
