@@ -25,9 +25,8 @@ def abandon(transaction: Transaction, stored: Stored) -> None:
     """Hand whatever the request's handler remembers to that handler's `abandon`."""
     if stored.memory is None:
         return
-    memory, request = stored.memory, stored.request
-    identity = Identity(request.owner or request.owner_dn, request.owner_group)
-    work = Abandoned(stored.lane().type, identity, memory)
+    memory = stored.memory
+    work = Abandoned(stored.lane().type, stored.identity(), memory)
     # Another daemon may be starting that work at this moment, so it is stopped once more later.
     for due in (transaction.now, transaction.now + 2 * LEASE):
         transaction.schedule(ABANDON, work, stored.origin, due=due)

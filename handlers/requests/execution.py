@@ -10,7 +10,6 @@ from typing import Any, Self
 import structlog
 from pydantic import JsonValue
 
-from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.connectors.storage import Storage
 from gridwarden.handlers.connectors.storage.errors import UnavailableError
 from gridwarden.handlers.requests.core import progress
@@ -51,9 +50,9 @@ class Execution:
         settings: HandlerSettings,
     ) -> None:
         self.services = services
-        self.request = request = stored.request
+        self.request = stored.request
         self.operation = operation
-        self.identity = Identity(request.owner or request.owner_dn, request.owner_group)
+        self.identity = stored.identity()
         self.held_by: set[Use] = set()
         self.tally = Tally()
         files = sum(file.status is not FileStatus.DONE for file in operation.files)

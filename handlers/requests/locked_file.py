@@ -21,7 +21,6 @@ from gridwarden.handlers.requests.execution import Execution
 from gridwarden.handlers.requests.holds import Use
 from gridwarden.handlers.requests.locks import FileLock
 from gridwarden.handlers.requests.records import agreed, checksum_of, record_of
-from gridwarden.handlers.requests.removal import exists
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.requests import File
 from gridwarden.schema.statuses import Access
@@ -64,7 +63,7 @@ class LockedFile:
         await self.lock.confirm()
 
     async def exists(self, storage: str) -> bool:
-        return await exists(self.execution.storage(storage), self.lfn)
+        return await self.execution.storage(storage).exists(self.lfn)
 
     async def verify(self, storage: str) -> None:
         """Raise `MissingFileError` or `CorruptFileError` unless a good copy is really there."""

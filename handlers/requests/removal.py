@@ -1,4 +1,4 @@
-"""The only code that deletes a file, in such a way that a late or broken removal loses nothing.
+"""Deletes a replica, in such a way that a late or broken removal loses nothing.
 
 A check cannot protect a deletion that follows it: the process may freeze in between, while
 another one removes the copy that was to remain. So the file is first renamed, which can be undone.
@@ -23,12 +23,8 @@ from gridwarden.handlers.connectors.catalog import Registration
 from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.connectors.storage import Storage, Storages
 from gridwarden.handlers.connectors.storage.base import Chunks
-from gridwarden.handlers.connectors.storage.errors import (
-    BadPathError,
-    MissingFileError,
-    OccupiedError,
-)
-from gridwarden.handlers.connectors.storage.transfer import STAGING_PREFIX
+from gridwarden.handlers.connectors.storage.errors import MissingFileError, OccupiedError
+from gridwarden.handlers.connectors.storage.staging import STAGING_PREFIX, refuse_reserved
 from gridwarden.handlers.requests.catalogs import Catalogs
 from gridwarden.handlers.requests.doubts import LATE_CALLS, Confirm, Doubts
 from gridwarden.handlers.requests.locks import FileLock, FileLocks
@@ -87,13 +83,12 @@ class Removals:
         confirm: Confirm,
     ) -> None:
         """Unregister and delete a copy."""
-        if f"/{STAGING_PREFIX}" in lfn:
-            raise BadPathError(storage, f"names that start with {STAGING_PREFIX} are reserved")
+        refuse_reserved(storage, lfn)
         now = self._spine.clock.now()
         removal = Removal(lfn, storage, identity, registrations, now, uuid4())
         place = self._storages.open(storage, identity)
         # This also refuses a folder, which a rename would move whole.
-        present = await exists(place, lfn)
+        present = await place.exists(lfn)
         if present and place.writes_atomically:
             await _refuse_same_place(removal, place, remaining)
         await self._begin(removal)
@@ -128,7 +123,7 @@ class Removals:
             removal = CLEAR_UP.codec.validate_json(row["undo"])
             try:
                 place = self._storages.open(removal.storage, removal.identity)
-                if not row["undone"] or await exists(place, removal.aside):
+                if not row["undone"] or await place.exists(removal.aside):
                     await self._undo(removal)
             except (PermanentError, TemporaryError) as error:
                 errors[removal.storage] = error
@@ -151,13 +146,13 @@ class Removals:
         place = self._storages.open(removal.storage, removal.identity)
         try:
             with suppress(MissingFileError):
-                if await exists(place, removal.aside):
+                if await place.exists(removal.aside):
                     await place.rename(removal.aside, removal.lfn)
         except OccupiedError:
             # A rename in two steps may be half done, and its second step may still follow.
             until = removal.began + LATE_CALLS
             await self._doubts.add(removal.token, [(removal.lfn, removal.storage)], until)
-        if await exists(place, removal.lfn):
+        if await place.exists(removal.lfn):
             for name, registration in removal.registrations.items():
                 [error] = await self._catalogs[name].register([registration])
                 if error and not isinstance(error, PermanentError):
@@ -177,14 +172,6 @@ class Removals:
             transaction.cancel(CLEAR_UP, removal.token.hex)
 
 
-async def exists(storage: Storage, name: str) -> bool:
-    try:
-        await storage.size(name)
-    except MissingFileError:
-        return False
-    return True
-
-
 def _watch(transaction: Transaction, removal: Removal, after: timedelta) -> None:
     due = transaction.now + after
     transaction.schedule(CLEAR_UP, removal, None, due=due, key=removal.token.hex)
@@ -192,7 +179,7 @@ def _watch(transaction: Transaction, removal: Removal, after: timedelta) -> None
 
 async def _drop_duplicate(removal: Removal, place: Storage) -> None:
     """What could not go back, because its name was taken, goes only if it is there twice."""
-    if not await exists(place, removal.aside):
+    if not await place.exists(removal.aside):
         return
     if await place.measure(removal.aside) == await place.measure(removal.lfn):
         await place.remove(removal.aside)
@@ -211,7 +198,7 @@ async def _refuse_unless_remaining(
     removal: Removal, remaining: Sequence[Storage], confirm: Confirm
 ) -> None:
     for other in remaining:
-        if not await exists(other, removal.lfn):
+        if not await other.exists(removal.lfn):
             # With the lock lost, another request has taken it. Otherwise the rename just did.
             await confirm()
             raise _same_place(removal, other)
@@ -228,7 +215,7 @@ async def _refuse_same_place(removal: Removal, place: Storage, others: Sequence[
     await place.write(removal.aside, mark, 1)
     try:
         for other in others:
-            if await exists(other, removal.aside):
+            if await other.exists(removal.aside):
                 raise _same_place(removal, other)
     finally:
         await place.remove(removal.aside)

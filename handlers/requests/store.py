@@ -9,6 +9,7 @@ import orjson
 from asyncpg import Record
 from pydantic import JsonValue
 
+from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.rota import Lane, lane_of
 from gridwarden.handlers.spine.causes import CauseId, CauseKind
@@ -47,6 +48,10 @@ class Stored:
         for operation, its_files in zip(request, files, strict=True):
             operation.overwrite(files=[File.restore(file) for file in its_files])
         return cls(row["id"], request, row["origin"], row["resumed_by"], row["memory"], row["due"])
+
+    def identity(self) -> Identity:
+        request = self.request
+        return Identity(request.owner or request.owner_dn, request.owner_group)
 
     def lane(self) -> Lane:
         request = self.request

@@ -118,6 +118,13 @@ class Storage(ABC):
         async with self._call(lfn):
             return await self._size(self.checked(lfn))
 
+    async def exists(self, lfn: str) -> bool:
+        try:
+            await self.size(lfn)
+        except MissingFileError:
+            return False
+        return True
+
     async def stored_checksum(self, lfn: str, algorithm: str = ADLER32) -> Checksum | None:
         """What the server says, if it keeps checksums of that kind."""
         async with self._call(lfn):

@@ -1,12 +1,11 @@
 """Small trials of a storage. Each returns if it works, and raises `StorageError` if not."""
 
-from contextlib import suppress
 from uuid import uuid4
 
 from gridwarden.handlers.connectors.storage.base import Chunks, Storage
 from gridwarden.handlers.connectors.storage.checksums import ADLER32, Digest
-from gridwarden.handlers.connectors.storage.errors import BadTransferError, MissingFileError
-from gridwarden.handlers.connectors.storage.transfer import STAGING_PREFIX, staging
+from gridwarden.handlers.connectors.storage.errors import BadTransferError
+from gridwarden.handlers.connectors.storage.staging import STAGING_PREFIX, staging
 
 SAMPLE = b"gridwarden probe\n"
 
@@ -17,8 +16,7 @@ async def sample() -> Chunks:
 
 async def probe_reading(storage: Storage) -> None:
     """The storage answers a question about a file, and accepts the credential."""
-    with suppress(MissingFileError):
-        await storage.size(f"/{STAGING_PREFIX}probe")
+    await storage.exists(f"/{STAGING_PREFIX}probe")
 
 
 async def probe_writing(storage: Storage) -> None:

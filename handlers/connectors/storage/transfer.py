@@ -5,9 +5,6 @@ names lie in a folder that follows from the LFN, so whichever attempt ends next 
 what a killed one left.
 """
 
-import asyncio
-import hashlib
-import posixpath
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import (
     AbstractContextManager,
@@ -26,7 +23,6 @@ import structlog
 from gridwarden.handlers.connectors.storage.base import Chunks, Storage
 from gridwarden.handlers.connectors.storage.checksums import ADLER32, Checksum, Digest, Fingerprint
 from gridwarden.handlers.connectors.storage.errors import (
-    BadPathError,
     BadTransferError,
     CorruptFileError,
     MissingFileError,
@@ -34,9 +30,7 @@ from gridwarden.handlers.connectors.storage.errors import (
     StorageError,
     UnavailableError,
 )
-
-STAGING_PREFIX = ".gridwarden-"
-_CLEAN_UP_SECONDS = 10
+from gridwarden.handlers.connectors.storage.staging import refuse_reserved, staging
 
 log = structlog.get_logger()
 
@@ -70,28 +64,12 @@ async def copy(
     object store already shows under `lfn`. `while_queued` surrounds the wait for a turn at the
     storages.
     """
-    if f"/{STAGING_PREFIX}" in target.checked(lfn):
-        raise BadPathError(target.name, f"names that start with {STAGING_PREFIX} are reserved")
+    refuse_reserved(target.name, target.checked(lfn))
     transfer = _Transfer(
         source, source_lfn or lfn, target, lfn, size, checksum, before_publish, take_back
     )
     async with _turn(while_queued, source, target), staging(target, lfn) as folder:
         return await transfer.run(folder, replace=replace and checksum is not None)
-
-
-@asynccontextmanager
-async def staging(storage: Storage, lfn: str) -> AsyncIterator[str]:
-    """The folder for unfinished copies of `lfn`, which is removed afterwards."""
-    parent, name = posixpath.split(lfn)
-    folder = posixpath.join(parent, STAGING_PREFIX + hashlib.sha256(name.encode()).hexdigest()[:24])
-    try:
-        yield folder
-    finally:
-        try:
-            async with asyncio.timeout(_CLEAN_UP_SECONDS):
-                await storage.remove_folder(folder)
-        except (StorageError, TimeoutError) as error:
-            log.debug("temporary files may remain", folder=folder, error=str(error))
 
 
 @asynccontextmanager

@@ -23,7 +23,7 @@ from gridwarden.handlers.connectors.storage.base import (
 )
 from gridwarden.handlers.connectors.storage.checksums import Checksum
 from gridwarden.handlers.connectors.storage.probes import SAMPLE, sample
-from gridwarden.handlers.connectors.storage.transfer import staging
+from gridwarden.handlers.connectors.storage.staging import staging
 from gridwarden.handlers.connectors.storage.webdav_answers import (
     DIGEST_NAMES,
     Properties,
@@ -90,12 +90,10 @@ class WebDavStorage(Storage):
         async with staging(self, posixpath.join(parent, uuid4().hex)) as folder:
             await self.write(f"{folder}/a", sample, len(SAMPLE))
             await super().rename(f"{folder}/a", f"{folder}/{name}")
-            try:
-                await self.size(f"{folder}/{name}")
-            except errors.MissingFileError:
+            if not await self.exists(f"{folder}/{name}"):
                 raise errors.BadPathError(
                     self.name, f"on this server a name cannot hold {letters!r}"
-                ) from None
+                )
 
     async def _size(self, lfn: str) -> int:
         if found := await self._properties(lfn, "resourcetype", "getcontentlength"):

@@ -9,7 +9,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from uuid import UUID, uuid4
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.connectors.fts import FtsJobLostError, FtsOutcome, FtsTransfer
@@ -131,7 +131,7 @@ async def _give_up(execution: Execution, error: Exception) -> None:
 async def _submit(execution: Execution, job: _Job) -> None:
     arguments = _Arguments()
     # DIRAC, too, ignores arguments that are not for FTS.
-    with suppress(ValueError, ValidationError):
+    with suppress(ValueError):
         arguments = _Arguments.model_validate(json.loads(execution.operation.arguments or "{}"))
     storage = execution.storage
     transfers = [
