@@ -174,3 +174,19 @@ async def test_what_can_never_work_fails_at_once(grid, step, error):
     assert [each.status for each in failed] == ["Failed", "Queued"]
     assert error in failed.error
     assert grid.contents() == {"A/f": DATA}
+
+
+async def test_a_lost_storage_is_written_off_through_an_empty_folder(grid):
+    await grid.start()
+    await grid.place("/f", "A", "B")
+    await grid.place("/only", "B")
+    (grid.folder / "empty").mkdir()
+    await grid.start(storage={"B": {"url": (grid.folder / "empty").as_uri()}})
+    await grid.set_status("B", "Banned")
+    await grid.set_status("B", "Active", "RemoveAccess")
+    removal = await grid.run(operation("RemoveReplica", "/f", "/only", target="B"))
+    assert [file.status for file in removal[0]] == ["Done", "Failed"]
+    assert [await grid.registered(lfn) for lfn in ("/f", "/only")] == [["A"], ["B"]]
+    assert (await grid.run(operation("RemoveFile", "/only"))).status == "Done"
+    assert await grid.registered("/only") is None
+    assert grid.contents() == {"A/f": DATA, "B/f": DATA, "B/only": DATA}
