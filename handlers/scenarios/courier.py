@@ -43,7 +43,7 @@ def load_action(settings: OwnActionSettings) -> OwnAction:
     factory: Any = load_plugin(settings.type, "gridwarden.scenario_actions")
     try:
         action: OwnAction = factory(**settings.args)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"cannot build {settings.type!r}: {describe(error)}") from error
     if not callable(getattr(action, "do", None)):
         raise InputError(f"{settings.type!r} has no method do(call)")

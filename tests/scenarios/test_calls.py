@@ -176,3 +176,9 @@ async def test_a_match_submits_one_request_and_its_end_cancels_it(start):
     assert request["Operations"][0]["Files"][0]["LFN"] == "/vo/node-1/log"
     await bench.graph(delete("a"))
     assert [request["Status"] for request in (await bench.observe())["requests"]] == ["Canceled"]
+
+
+def test_check_finds_an_action_that_exits_when_it_is_built():
+    config = Config.model_validate({"scenarios": {"actions": {"x": {"type": "sys:exit"}}}})
+    [fault] = ScenariosJob.check(config)
+    assert fault.cause == "cannot build 'sys:exit': SystemExit"
