@@ -133,7 +133,7 @@ class Cycle:
 
     async def _refreshed(self, survey: Survey) -> Survey:
         rules = await self._rucio.rules()
-        await self._confirm_losses({rule.id for rule in rules})
+        in_doubt = await self._confirm_losses({rule.id for rule in rules}, survey.in_doubt)
         sites = {site for entry in self.entries.values() for site in entry.wish.expected_rses}
         async with self._job.spine.database.connection() as connection:
             statuses = await self._statuses(connection, sites | survey.writable.keys())
@@ -142,15 +142,29 @@ class Cycle:
             for (site, access), found in statuses.items()
             if found.status not in self._config.requests.usable
         }
-        return replace(survey, rules=rules, bans=bans)
+        return replace(survey, rules=rules, bans=bans, in_doubt=in_doubt)
 
-    async def _confirm_losses(self, listed: set[str]) -> None:
-        """A listing that broke off between two lines looks whole, so ask after each lost rule."""
-        for entry in self.entries.values():
-            for rule_id in set(entry.holding.rule_ids) - listed:
-                if await self._rucio.has_rule(rule_id):
-                    raise RucioUnavailableError(f"Rucio's list of rules lacks rule {rule_id}")
-                self._log.warning("rule has vanished", pileup=entry.name, rule=rule_id)
+    async def _confirm_losses(self, listed: set[str], in_doubt: frozenset[str]) -> frozenset[str]:
+        """A listing that broke off between two lines looks whole, so ask after each lost rule.
+
+        Returns `in_doubt`, with the pileups added for which Rucio gives no answer.
+        """
+        look_ups = [
+            Step(name, Action.LOOK_UP_RULE, entry.placed(self._settings), rule_id=rule_id)
+            for name, entry in self.entries.items()
+            for rule_id in sorted(set(entry.holding.rule_ids) - listed)
+        ]
+        for step in look_ups:
+            if step.pileup in in_doubt:
+                continue
+            waits = self.entries[step.pileup].awaits_retry(step.key, self._now())
+            if waits or not (outcome := await self._execute(step)):
+                in_doubt |= {step.pileup}
+            elif outcome.rule_exists:
+                raise RucioUnavailableError(f"Rucio's list of rules lacks rule {step.rule_id}")
+            else:
+                self._log.warning("rule has vanished", pileup=step.pileup, rule=step.rule_id)
+        return in_doubt
 
     def _preparations(self) -> Iterator[Step]:
         for entry in self.entries.values():

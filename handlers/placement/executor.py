@@ -19,12 +19,15 @@ class Outcome:
     learned: Mapping[str, object] = field(default_factory=dict)
     """The fields of the holding that the step changes."""
     new_rule_id: str = ""
+    rule_exists: bool = False
 
 
 async def execute(
     step: Step, entry: Entry, rucio: Rucio, settings: PlacementSettings, now: datetime
 ) -> Outcome:
     match step.action:
+        case Action.LOOK_UP_RULE:
+            return Outcome(rule_exists=await rucio.has_rule(step.rule_id))
         case Action.MEASURE:
             return Outcome({"size": await _size(rucio, step.container), "sized_at": now})
         case Action.CHOOSE_BLOCKS:

@@ -221,3 +221,31 @@ async def test_a_site_stops_being_current_before_its_rule_goes(placement, rucio,
     rucio.front.interfere("DELETE", "/rules/", look_first, times=1)
     await placement.set(name, **change)
     assert seen == [(left, rules)]
+
+
+async def test_a_lost_rule_that_cannot_be_looked_up_stops_only_its_pileup(placement, rucio):
+    name, other = rucio.dataset(), rucio.dataset()
+    [lost] = (await placement.add(name, ORIGIN))["ruleIds"]
+    await rucio.erase_rule(lost)
+    rucio.front.interfere("GET", f"/rules/{lost}", failure())
+    assert (await placement.add(other, ORIGIN))["currentRSEs"] == [ORIGIN]
+    pileup = await placement.set(name, expectedRSEs=[ORIGIN, CERN])
+    assert (pileup["ruleIds"], rucio.live()) == ([lost], {(other, ORIGIN)})
+    assert pileup["problems"] == [f"could not look up rule {lost}: Rucio answered with HTTP 500"]
+    assert rucio.front.calls.count(("GET", f"/rules/{lost}")) == 1
+
+    rucio.front.behave()
+    assert (await placement.later(name, seconds=31))["problems"] == []
+    assert rucio.live() == {(other, ORIGIN), (name, ORIGIN), (name, CERN)}
+
+
+async def test_an_empty_listing_that_cannot_be_checked_drops_no_document(placement, rucio):
+    name = rucio.dataset()
+    rules = (await placement.add(name, ORIGIN))["ruleIds"]
+    rucio.front.interfere("GET", "/rules/?", changed(lambda _: b""))
+    rucio.front.interfere("GET", "/rules/", failure())
+    await placement.set(name, active=False)
+    assert (await placement.later(name, days=16))["ruleIds"] == rules
+    rucio.front.behave()
+    assert await placement.later(name) is None
+    assert rucio.live() == set()

@@ -1,7 +1,7 @@
 """From documents, rules, quotas and statuses to steps."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
@@ -39,7 +39,15 @@ def plan(
         rules[pileup_of(rule.container, settings)].append(rule)
     free = free_quota(entries, survey, settings, now)
     for entry in entries:
-        yield _Planner(entry, rules[entry.name], survey, free, settings, now).plan()
+        if entry.name in survey.in_doubt:
+            retries = (setback.retry_at for setback in entry.holding.setbacks.values())
+            yield Plan(entry, review_at=_next_of(retries, now))
+        else:
+            yield _Planner(entry, rules[entry.name], survey, free, settings, now).plan()
+
+
+def _next_of(times: Iterable[datetime], now: datetime) -> datetime | None:
+    return min((time for time in times if time > now), default=None)
 
 
 class _Planner:
@@ -85,7 +93,7 @@ class _Planner:
             ),
             [step for step in self.steps if not entry.awaits_retry(step.key, self.now)],
             self.blame,
-            min((time for time in self.deadlines if time > self.now), default=None),
+            _next_of(self.deadlines, self.now),
         )
 
     def _setbacks_that_matter(self) -> dict[str, Setback]:

@@ -8,6 +8,7 @@ from gridwarden.schema.pileups import PlannedStep
 
 
 class Action(StrEnum):
+    LOOK_UP_RULE = "look-up-rule"
     MEASURE = "measure"
     CHOOSE_BLOCKS = "choose-blocks"
     FILL_CONTAINER = "fill-container"
@@ -18,8 +19,9 @@ class Action(StrEnum):
     FORGET = "forget"
 
 
-READING = frozenset({Action.MEASURE, Action.CHOOSE_BLOCKS})
+READING = frozenset({Action.LOOK_UP_RULE, Action.MEASURE, Action.CHOOSE_BLOCKS})
 _PHRASES = {
+    Action.LOOK_UP_RULE: "look up rule {rule_id}",
     Action.MEASURE: "measure {container}",
     Action.CHOOSE_BLOCKS: "choose blocks of {container}",
     Action.FILL_CONTAINER: "create and fill {container}",

@@ -26,6 +26,8 @@ class Survey:
     quotas: Mapping[str, Quota]
     bans: Mapping[tuple[str, Access], Hindrance] = field(default_factory=dict)
     """The accesses whose status is not usable."""
+    in_doubt: frozenset[str] = frozenset()
+    """The pileups with a recorded rule that is not listed and could not be looked up."""
 
 
 def free_quota(
