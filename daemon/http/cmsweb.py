@@ -18,8 +18,8 @@ _ROLE = "cms-authz-"
 
 @dataclass(frozen=True)
 class CmsCaller:
-    name: str = "anonymous"
-    grants: frozenset[tuple[str, str]] = frozenset()
+    name: str
+    grants: frozenset[tuple[str, str]]
     """Pairs of a role and an item such as `group:reqmgr`."""
 
     def has_any(self, grants: Sequence[Grant]) -> bool:
@@ -27,11 +27,14 @@ class CmsCaller:
         return not wanted.isdisjoint(self.grants)
 
 
+ANONYMOUS = CmsCaller("anonymous", frozenset())
+
+
 def verify(headers: Headers, key: bytes) -> CmsCaller:
     """Raises 403 unless the caller is anonymous or the signature fits."""
     given = sorted((name.lower(), value) for name, value in headers)
     if dict(given).get(b"cms-auth-status") == b"NONE":
-        return CmsCaller()
+        return ANONYMOUS
     signed = [
         (name, value)
         for name, value in given

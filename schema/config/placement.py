@@ -90,6 +90,8 @@ class PlacementSettings(ClosedModel):
     signing_key: ConfigPath | None = None
     """The file whose bytes CMSWEB's front end signs its headers with."""
     grants: Grants = Grants()
+    anonymous_reads: bool = True
+    """Whether the front end's anonymous callers may read. Their header is not signed."""
     search_index: SearchIndexSettings | None = None
     """Where the monitoring records go, besides the events exchange."""
 

@@ -211,3 +211,21 @@ async def test_a_write_on_a_standby_is_placed_and_the_standby_takes_over(start_d
     assert name in await run("list", "--site", CERN)
     assert "deactivate" in await run("remove", name)
     assert rucio.password not in owner.log_path.read_text() + standby.log_path.read_text()
+
+
+async def test_anonymous_reading_can_be_turned_off(start_daemon, tmp_path):
+    (tmp_path / "key").write_bytes(KEY)
+    placement = {"signing_key": str(tmp_path / "key"), "anonymous_reads": False}
+    daemon = await start_daemon({"placement": placement})
+    reads = [
+        ("GET", PATH, None),
+        ("POST", PATH, {"query": {}}),
+        ("GET", "/ms-pileup/data/status", None),
+    ]
+    for headers, status in (({"cms-auth-status": "NONE"}, 403), (signed(), 200)):
+        assert [daemon.request(*read, headers).status for read in reads] == [status] * 3
+
+
+def test_a_name_that_cannot_be_stored_is_refused_in_the_same_shape(daemon):
+    reply = daemon.request("GET", f"{PATH}?pileupName=%00")
+    assert (reply.status, reply.headers.get("X-Error-Detail", "")[-7:]) == (400, "code: 2")

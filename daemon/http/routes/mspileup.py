@@ -7,6 +7,7 @@ from enum import IntEnum
 from importlib.metadata import version
 from typing import Any, Literal
 
+import asyncpg
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
@@ -78,8 +79,8 @@ class _MSPileupRoute(APIRoute):
                 return _refusal(400, error.code, str(error))
             except NotFoundError as error:
                 return _refusal(400, Code.NO_SUCH_NAME, str(error))
-            except InputError as error:
-                return _refusal(400, Code.INVALID, str(error))
+            except (InputError, asyncpg.DataError) as error:
+                return _refusal(400, Code.INVALID, describe(error))
             except HTTPException as error:
                 return _refusal(error.status_code, Code.GENERIC, error.detail)
             except RucioError as error:
@@ -105,6 +106,8 @@ def _permitted(request: Request, daemon: Daemon, permission: Permission) -> Oper
     except OSError:
         raise HTTPException(503, "the signing key cannot be read") from None
     caller = cmsweb.verify(request.headers.raw, key)
+    if caller is cmsweb.ANONYMOUS and not settings.anonymous_reads:
+        raise HTTPException(403, "log in at the front end, or give a valid bearer token")
     if permission != "read" and not caller.has_any(getattr(settings.grants, permission)):
         raise HTTPException(403, f"{caller.name} has no role that may {permission} a pileup")
     return Operator(caller.name)
