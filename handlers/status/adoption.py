@@ -14,8 +14,10 @@ from gridwarden.handlers.status.core.rows import BY_HAND, Row, downtime_key
 from gridwarden.handlers.status.desk import Desk
 from gridwarden.handlers.status.intake import apply_report
 from gridwarden.handlers.status.journal import Trigger, known, lazily
+from gridwarden.handlers.status.shelf import Shelf
 from gridwarden.schema.config import Config
 from gridwarden.schema.elements import STORAGE_ELEMENT, ElementChanged, Family
+from gridwarden.schema.measurements import DOWNTIME
 
 sql = Statements(__file__)
 
@@ -60,7 +62,10 @@ async def adopt(desk: Desk, config: Config, before: Config, cause: CauseId | Non
 def _digest(config: Config) -> str:
     status = config.status
     rules = status.model_dump_json(include=_DECIDING), sorted(config.storage)
-    sources = [(name, source.active) for name, source in status.sources.items()]
+    sources = [
+        (name, source.active, source.measurement, source.match.model_dump_json())
+        for name, source in status.sources.items()
+    ]
     return hashlib.sha256(repr((rules, sources)).encode()).hexdigest()
 
 
@@ -78,15 +83,22 @@ async def _register_storage(
     await apply_report(desk, Report(message, {}), rows, trigger)
 
 
+def forget_unfed_downtimes(shelf: Shelf) -> None:
+    """Nobody would ever withdraw the downtimes of a source that no longer feeds the row."""
+    sources, index = shelf.rulebook.sources, shelf.rulebook.source_index
+    for row in shelf:
+        feeding = (name for name in index.matching(row) if sources[name].measurement == DOWNTIME)
+        kept = {BY_HAND, *map(downtime_key, feeding)}
+        for key in [key for key in row.measurements if "@" in key and key not in kept]:
+            row.forget(key)
+
+
 async def sweep(desk: Desk, tasks: Sequence[Task[Sweep]]) -> None:
     [task] = tasks
     names = await store.names_after(desk.connection, task.payload.after, _SWEEP_BATCH)
     await desk.open(names)
-    listed = {BY_HAND, *map(downtime_key, desk.rulebook.sources)}
+    forget_unfed_downtimes(desk)
     for row in list(desk):
-        # Nobody would ever withdraw the downtimes of a source that is gone.
-        for key in [key for key in row.measurements if "@" in key and key not in listed]:
-            row.forget(key)
         await desk.decide(row, known(task.cause))
     if len(names) == _SWEEP_BATCH:
         desk.transaction.schedule(SWEEP, Sweep(names[-1]), task.cause, key="", replace=False)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gridwarden.handlers.status import store
-from gridwarden.handlers.status.adoption import storage_message
+from gridwarden.handlers.status.adoption import forget_unfed_downtimes, storage_message
 from gridwarden.handlers.status.caps import BanLedger
 from gridwarden.handlers.status.consultations import consult
 from gridwarden.handlers.status.core.decision import Decision, decide, select_actions
@@ -119,6 +119,7 @@ class Planner:
                 shelf = self._office.shelf(connection, self._rulebook)
                 await self._members_first(shelf, ledger, unseen)
                 await self._open(shelf, self._sites)
+                forget_unfed_downtimes(shelf)
                 shelf.members = self._members
                 for row in [row for row in shelf if row.element == Family.SITE]:
                     await self._enter(shelf, ledger, row)
@@ -137,6 +138,7 @@ class Planner:
         await self._open(shelf, names)
         for name in shelf.elements.keys() & self._config.storage.keys():
             self._register(shelf, name)
+        forget_unfed_downtimes(shelf)
         for row in list(shelf):
             if row.element == Family.SITE:
                 self._sites.add(row.name)

@@ -9,7 +9,7 @@ import pytest
 from gridwarden.daemon.sandbox.ports import free_port
 from tests.services.install import install_packages
 from tests.services.waiting import eventually
-from tests.status.site import SPACE, node
+from tests.status.site import SPACE, node, outage
 
 CE = {"element": "Resource", "elementType": "ComputingElement", "name": "ce.example.org"}
 
@@ -225,3 +225,34 @@ async def test_a_threshold_on_a_real_prometheus(start, prometheus):
         ("Unknown", "No Heat measurement"),
     ]
     assert "parse error" in (await site.job.feeder.states())[1].error
+
+
+@pytest.mark.parametrize(
+    "change", [None, {"match": {"name": "other"}}], ids=["removed", "narrowed"]
+)
+async def test_rows_that_a_source_no_longer_feeds_lose_its_downtimes(start, server, change):
+    server.reply(text=feed(entry("1G0", service(CE["name"], "ARC-CE"))))
+    rules = gocdb(server)
+    site = await start(rules, real=True)
+    await site.send(CE, CE | {"vO": "alice"})
+    await site.wait("1s")
+    assert len(await site.rows(status="Banned")) == 2
+    rules["sources"] = {"GOCDB": rules["sources"]["GOCDB"] | change} if change else {}
+    assert len((await site.job.plan(site.config(rules))).released) == 2
+    await site.reload(rules)
+    assert len(await site.rows(status="Probing")) == 2
+
+
+@pytest.mark.parametrize("keyed", [False, True])
+async def test_a_json_source_keeps_every_downtime_of_an_element(start, server, keyed):
+    records = [
+        {"name": "n", "details": outage("00:00", "01:00")},
+        {"name": "n", "details": outage("05:00", "06:00", identifier="later")},
+    ]
+    server.reply(text=json.dumps({"n": records} if keyed else records))
+    fields = {field: f"details.{field}" for field in records[0]["details"]}
+    source = {"args": {"url": server.address, "measurement": "Downtime", "fields": fields}}
+    site = await start({"policies": {"Downtime": {}}, "sources": {"JSON": source}}, real=True)
+    await site.send(node())
+    await site.wait("1s")
+    assert await site.status() == "Banned"

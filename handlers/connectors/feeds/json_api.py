@@ -1,5 +1,6 @@
 """Any service that answers with JSON."""
 
+from collections import defaultdict
 from typing import Any
 from urllib.parse import quote
 
@@ -10,7 +11,7 @@ from yarl import URL
 from gridwarden.handlers.connectors.feeds.reading import FeedError, get
 from gridwarden.schema.config.sources import NAME_PLACEHOLDER, JsonArgs
 from gridwarden.schema.faults import InputError
-from gridwarden.schema.measurements import field_of
+from gridwarden.schema.measurements import DOWNTIME, field_of, measurement_kind
 from gridwarden.schema.text import decode_text
 
 
@@ -18,11 +19,21 @@ async def records(session: aiohttp.ClientSession, args: JsonArgs) -> dict[str, A
     """The record of each element that the answer names."""
     found = await _fetch(session, args, URL(args.url.get_secret_value()))
     if isinstance(found, list):
-        named = ((field_of(record, args.name_field), record) for record in found)
-        found = {name: record for name, record in named if isinstance(name, str)}
+        found = _by_name(found, args)
     if not isinstance(found, dict):
         raise FeedError(f"its answer has no list or object at {args.records or 'the top'}")
     return {name: _fields(record, args) for name, record in found.items()}
+
+
+def _by_name(listed: list[Any], args: JsonArgs) -> dict[str, Any]:
+    """An element can have several downtimes. Of other records, its last one counts."""
+    named = defaultdict(list)
+    for record in listed:
+        if isinstance(name := field_of(record, args.name_field), str):
+            named[name].append(record)
+    if measurement_kind(args.measurement) == DOWNTIME:
+        return named
+    return {name: several[-1] for name, several in named.items()}
 
 
 async def record_of(session: aiohttp.ClientSession, args: JsonArgs, name: str) -> Any:
@@ -51,5 +62,7 @@ async def _fetch(session: aiohttp.ClientSession, args: JsonArgs, url: URL) -> An
 def _fields(record: Any, args: JsonArgs) -> Any:
     if not args.fields:
         return record
+    if isinstance(record, list) and measurement_kind(args.measurement) == DOWNTIME:
+        return [_fields(downtime, args) for downtime in record]
     picked = {field: field_of(record, path) for field, path in args.fields.items()}
     return {field: value for field, value in picked.items() if value is not None}
