@@ -1,11 +1,12 @@
 """Asks the user's own policies about a row, outside any transaction."""
 
 import asyncio
+import math
 from typing import Any
 
 from gridwarden.handlers.spine.tasks import Task
 from gridwarden.handlers.status.core.policies import Policy
-from gridwarden.handlers.status.core.rows import Row, downtime_lists
+from gridwarden.handlers.status.core.rows import BY_HAND, Row, downtime_lists
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.core.verdicts import Facts, Verdict
 from gridwarden.handlers.status.desk import Desk
@@ -30,12 +31,13 @@ async def consult(
 
 async def _ask(pool: PluginPool, policy: Policy, row: Row, facts: Facts) -> Verdict:
     settings = policy.settings
-    age = settings.max_age.total_seconds() if settings.max_age else None
-    current = {
-        key: entry
+    age = settings.max_age.total_seconds() if settings.max_age else math.inf
+    expiries = {
+        key: math.inf if key == BY_HAND else entry["time"] + age
         for key, entry in facts.measurements.items()
-        if entry["value"] is not None and (age is None or entry["time"] + age > facts.now)
+        if entry["value"] is not None
     }
+    current = {key: facts.measurements[key] for key, end in expiries.items() if end > facts.now}
     values = {key: entry["value"] for key, entry in current.items() if "@" not in key}
     if lists := downtime_lists(current):
         values[DOWNTIME] = [downtime for lot in lists for downtime in lot["value"]]
@@ -46,8 +48,9 @@ async def _ask(pool: PluginPool, policy: Policy, row: Row, facts: Facts) -> Verd
         verdict = _verdict(policy.name, answer)
     except PluginError as error:
         return Verdict(Status.ERROR, storable(f"Policy {policy.name} {error}"))
-    if age and current:
-        verdict.until = min(entry["time"] for entry in current.values()) + age
+    verdict.until = min(
+        (end for end in expiries.values() if facts.now < end < math.inf), default=None
+    )
     return verdict
 
 

@@ -78,3 +78,16 @@ async def test_code_is_found_by_entry_point_and_a_wrong_type_is_an_error(start, 
     faults = StatusJob.check((await start()).config(rules | {"policies": policies}))
     assert [fault.path[2] for fault in faults] == ["FreeDiskSpce", "Gone"]
     assert "did you mean 'FreeDiskSpace'" in faults[0].cause
+
+
+async def test_max_age_does_not_hide_an_operators_downtime(start, tmp_path):
+    code = (
+        "def judge(_, measured, args): return 'Degraded' if measured.get('Downtime') else 'Active'"
+    )
+    (tmp_path / "wary.py").write_text(code)
+    policies = {"Downtime": {}, "Wary": {"type": "wary:judge", "max_age": "5m"}}
+    site = await start({"python_path": ["."], "policies": policies})
+    await site.send(node())
+    await site.do("add-downtime", name="n", reason="move", start="2026-01-06", until="2026-01-07")
+    await site.wait("21m")
+    assert await site.status() == "Degraded"
