@@ -14,6 +14,8 @@ from gridwarden.schema.faults import InputError, describe, suggestion
 from gridwarden.schema.matching import Match, OutcomeMatch
 
 _DEFAULTS = "/Operations/Defaults/ResourceStatus"
+_RULES = {"Policies", "PolicyActions"}
+_PARTS = {*_RULES, "Config", "Notification"}
 _POLICY_KEYS = {"policyType", "matchParams", "doNotCombineResult"}
 _ACTION_KEYS = {
     "actionType",
@@ -34,20 +36,22 @@ class Imported:
 def import_status(root: Section, chosen: str | None = None) -> Imported:
     """`chosen` names a VO or setup, whose section is laid over the defaults."""
     found = dict(_status_sections(root, ""))
-    if not found:
+    with_rules = [path for path, section in found.items() if section.keys() & _RULES]
+    if not with_rules:
         raise InputError("it has no ResourceStatus section, and no Policies or PolicyActions")
-    used = [path for path in found if path == _DEFAULTS or (not chosen and len(found) == 1)]
     if chosen:
         wanted = f"/Operations/{chosen.strip('/')}/ResourceStatus"
-        used += [path for path in found if _leads_to(path, wanted)]
-    if not used or (chosen and wanted not in used):
+    else:
+        wanted = with_rules[0] if len(with_rules) == 1 else _DEFAULTS
+    if wanted not in (found if chosen else with_rules):
         names = (path.removeprefix("/Operations/").rpartition("/")[0] for path in found)
         raise InputError("name a VO or setup with --section" + suggestion(chosen or "", names))
+    used = [path for path in found if path in (_DEFAULTS, wanted) or _leads_to(path, wanted)]
     merged: Section = {}
     for path in sorted(used, key=lambda path: (path != _DEFAULTS, len(path))):
         merged = _overlay(merged, found[path])
     translator = _Translator(merged)
-    for path in found.keys() - used:
+    for path in sorted(found.keys() - used):
         translator.omit(path, "another VO or setup; choose it with --section")
     return translator.translate()
 
@@ -57,8 +61,8 @@ def _leads_to(path: str, wanted: str) -> bool:
 
 
 def _status_sections(section: Section, path: str) -> Iterator[tuple[str, Section]]:
-    is_status = path.endswith("/ResourceStatus") or not path
-    if is_status and section.keys() & {"Policies", "PolicyActions"}:
+    is_named = path.endswith("/ResourceStatus") and section.keys() & _PARTS
+    if is_named or (not path and section.keys() & _RULES):
         yield path, section
         return
     for name, child in section.items():
@@ -94,7 +98,7 @@ class _Translator:
                 elif translated := translate(place, name, entry):
                     self._keep(place, ours, name, translated)
         for name in self._section:
-            if name not in ("Config", "Policies", "PolicyActions", "Notification"):
+            if name not in _PARTS:
                 self.omit(name, "has no counterpart")
         return self._imported
 

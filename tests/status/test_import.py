@@ -81,3 +81,13 @@ def test_a_damaged_file_is_refused_or_gives_valid_settings(places, noise):
     except InputError:
         return
     StatusSettings.model_validate(imported.status)
+
+
+@pytest.mark.parametrize("chosen", [None, "alder"])
+def test_defaults_without_rules_of_their_own_still_count(chosen):
+    shared = {"Notification": {"Shift": {"users": "shift@example.org"}}}
+    rules = {"PolicyActions": {"EmailAction": {"notificationGroups": "Shift"}}}
+    sections = {"Defaults": {"ResourceStatus": shared}, "alder": {"ResourceStatus": rules}}
+    imported = import_status({"Operations": sections}, chosen)
+    assert imported.status["actions"]["EmailAction"]["args"] == {"to": ["shift@example.org"]}
+    assert imported.omissions == []
