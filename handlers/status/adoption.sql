@@ -1,5 +1,5 @@
 -- name: note_rules
--- Returns a row only if the rules differ from those noted before.
+-- True only if other rules were noted before. A row that was inserted has no xmax.
 INSERT INTO status_rules (digest) VALUES ($1)
 ON CONFLICT (singleton) DO UPDATE SET digest = excluded.digest
 WHERE status_rules.digest <> excluded.digest

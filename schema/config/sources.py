@@ -83,7 +83,7 @@ class SourceSettings(ClosedModel):
     args: Any = Field(default={}, validate_default=True)
     active: bool = True
     poll: bool = True
-    """False: it is asked only when a policy misses its measurement."""
+    """False: it is asked only when a policy lacks its measurement."""
     interval: Period = timedelta(minutes=15)
     timeout: Period = timedelta(seconds=20)
 

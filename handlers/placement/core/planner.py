@@ -78,6 +78,7 @@ class _Planner:
     def plan(self) -> Plan:
         entry = self.entry
         held, unmanaged = self._plan_active() if entry.wish.active else (self._plan_inactive(), [])
+        self._spend_quota()
         setbacks = self._setbacks_that_matter()
         self.deadlines += (setback.retry_at for setback in setbacks.values())
         return Plan(
@@ -95,6 +96,12 @@ class _Planner:
             self.blame,
             _next_of(self.deadlines, self.now),
         )
+
+    def _spend_quota(self) -> None:
+        """Last, so that no site of this pileup is judged by the quota left after its own rule."""
+        for step in self.steps:
+            if step.action is Action.ADD_RULE:
+                self.free[step.site] -= self.copies.size
 
     def _setbacks_that_matter(self) -> dict[str, Setback]:
         entry, settings = self.entry, self.settings
@@ -120,6 +127,7 @@ class _Planner:
         return held
 
     def _plan_active(self) -> tuple[list[Rule], list[Rule]]:
+        """Returns the rules that hold the pileup, and those that are left alone."""
         managed = self.copies.rules.values()
         live = [rule for rule in managed if rule.is_live]
         others = sorted({rule.expression for rule in live} - set(self.wanted))
@@ -178,6 +186,7 @@ class _Planner:
             self.steps.append(copies.adding(site))
 
     def _hold_spares(self, spares: list[str], dropped: list[str]) -> list[str]:
+        """Returns the spare sites that keep their rule or get one."""
         copies = self.copies
         needed = min(self.entry.wish.full_replicas, len(self.wanted))
         # Even where none is needed, a spare may hold the only copy.
@@ -192,10 +201,6 @@ class _Planner:
             kept = kept + self._best_spares(taken=[*self.wanted, *spares, *dropped])[:lacking]
         for site in kept:
             self._hold(site, SiteRole.SPARE, self._purpose_of_spares())
-        # Only now, so that no site of this pileup is judged by the quota left after its own rule.
-        for step in self.steps:
-            if step.action is Action.ADD_RULE:
-                self.free[step.site] -= copies.size
         return kept
 
     def _purpose_of_spares(self) -> list[Hindrance]:

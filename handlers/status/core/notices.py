@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gridwarden.handlers.status.core.rows import Row
+from gridwarden.schema.elements import Family
 from gridwarden.schema.statuses import Status
 
 STATUS_CHANGED = "element.status-changed"
@@ -28,7 +29,7 @@ class Notice:
 
 
 def status_changed(row: Row, previous: Status, data: dict[str, Any]) -> Notice:
-    site = row.name if row.element == "Site" else row.site
+    site = row.name if row.element == Family.SITE else row.site
     return Notice(STATUS_CHANGED, f"{row.title}: {previous} → {row.status}", row.reason, site, data)
 
 
