@@ -5,14 +5,13 @@ import asyncio
 import structlog
 
 from gridwarden.daemon import metrics
-from gridwarden.daemon.lifecycle import Lifecycle, wait_for
+from gridwarden.daemon.lifecycle import Lifecycle
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.ownership import Ownership
 
 log = structlog.get_logger()
 
-_HEARTBEAT_SECONDS = 2
 _RETRY_SECONDS = 1
 
 
@@ -62,7 +61,9 @@ class Candidacy:
         self._standing_by = not await self._ownership.try_acquire()
         if self._standing_by:
             return
-        heartbeat = asyncio.create_task(self._keep_lock(), name=f"heartbeat.{self.job.name}")
+        heartbeat = asyncio.create_task(
+            self._ownership.keep_lock(), name=f"heartbeat.{self.job.name}"
+        )
         try:
             await load(self.job, self._ownership)
             log.info("took over", job=self.job.name)
@@ -77,11 +78,3 @@ class Candidacy:
             self._ownership.resign()
             async with self.job.exclusive:
                 self.job.stand_down()
-
-    async def _keep_lock(self) -> None:
-        try:
-            while not self._ownership.lost.is_set():
-                await self._ownership.heartbeat()
-                await wait_for(self._ownership.lost, _HEARTBEAT_SECONDS)
-        except DatabaseUnavailableError:
-            self._ownership.resign()

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -14,8 +14,6 @@ from gridwarden.daemon.intake.rejected import Rejected
 from gridwarden.daemon.scheduler import may_turn
 from gridwarden.handlers.spine.clock import VirtualClock
 from gridwarden.handlers.spine.database import Database
-from gridwarden.handlers.spine.errors import DatabaseUnavailableError
-from gridwarden.handlers.spine.ownership import Ownership
 from gridwarden.handlers.spine.rehearsal import Rehearsal
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.tasks import due_times
@@ -82,13 +80,6 @@ class Bench:
         return state
 
 
-async def _keep_lock(ownership: Ownership) -> None:
-    with suppress(DatabaseUnavailableError):
-        while True:
-            await asyncio.sleep(2)
-            await ownership.heartbeat()
-
-
 @asynccontextmanager
 async def open_bench(
     database: Database, config: Config, start: datetime, rehearsal: Rehearsal | None
@@ -113,7 +104,7 @@ async def open_bench(
                 # The server may not yet have noticed that the previous bench has gone.
                 while not await job.ownership.try_acquire():
                     pass
-                cleanup.callback(asyncio.create_task(_keep_lock(job.ownership)).cancel)
+                cleanup.callback(asyncio.create_task(job.ownership.keep_lock()).cancel)
                 await load(job, job.ownership)
         await bench.settle()
         yield bench

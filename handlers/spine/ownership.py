@@ -3,13 +3,14 @@
 import asyncio
 
 from gridwarden.handlers.spine.database import Connection, Database, classified_errors
-from gridwarden.handlers.spine.errors import NotOwnerError
+from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError
 from gridwarden.handlers.spine.statements import Statements
 
 sql = Statements(__file__)
 
 # The server ends the session of an owner that is frozen or cut off, which frees the lock.
 _SILENCE_SECONDS = 20
+_HEARTBEAT_SECONDS = 2
 
 
 class Ownership:
@@ -38,10 +39,15 @@ class Ownership:
         self.lost.clear()
         return True
 
-    async def heartbeat(self) -> None:
-        if session := self._session:
-            with classified_errors(session):
-                await session.execute("SELECT 1", timeout=_SILENCE_SECONDS / 2)
+    async def keep_lock(self) -> None:
+        """Keep the lock's session from falling silent. Resigns if the server does not answer."""
+        try:
+            while session := self._session:
+                with classified_errors(session):
+                    await session.execute("SELECT 1", timeout=_SILENCE_SECONDS / 2)
+                await asyncio.sleep(_HEARTBEAT_SECONDS)
+        except DatabaseUnavailableError:
+            self.resign()
 
     async def check(self, connection: Connection) -> None:
         """Raise unless this is the owner. Within a transaction, it stays so until the end."""
