@@ -109,7 +109,7 @@ EVENT_TYPES = {
     "notification.failed": EventType(NotificationFailure, "A notification was given up."),
     "request.finished": EventType(FinishedRequest, "A request is Done, Failed or Canceled."),
     "alarm.raised": EventType(AlarmNews, "A template deduced an alarm."),
-    "alarm.changed": EventType(AlarmNews, "A deduced alarm's severity or template changed."),
+    "alarm.changed": EventType(AlarmNews, "A deduced alarm's severity changed."),
     "alarm.cleared": EventType(AlarmNews, "A deduced alarm no longer holds."),
     "vertex.marked-down": EventType(VertexMark, "A template marked a vertex down."),
     "vertex.marked-up": EventType(VertexMark, "That mark was taken back."),
