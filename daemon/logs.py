@@ -14,7 +14,7 @@ from gridwarden.schema.text import storable
 _URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)[^/\s]+@")
 
 
-def _hide_passwords(_logger: WrappedLogger, _method: str, line: str) -> str:
+def _hide_passwords(line: str) -> str:
     """Libraries quote URLs in their errors."""
     return _URL_PASSWORD.sub(r"\1***@", line) if "@" in line else line
 
@@ -27,11 +27,12 @@ def _as_json(_logger: WrappedLogger, _method: str, event: EventDict) -> str:
 
 
 class _LibraryLog(logging.Handler):
+    """Passes the libraries' warnings and errors on, so that every line has one format."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        write = structlog.get_logger().error if record.levelno >= logging.ERROR else None
-        (write or structlog.get_logger().warning)(
-            record.getMessage(), logger=record.name, exc_info=record.exc_info
-        )
+        log = structlog.get_logger()
+        write = log.error if record.levelno >= logging.ERROR else log.warning
+        write(record.getMessage(), logger=record.name, exc_info=record.exc_info)
 
 
 def configure_logging(settings: LogSettings) -> None:
@@ -46,9 +47,7 @@ def configure_logging(settings: LogSettings) -> None:
         structlog.processors.TimeStamper(fmt="%H:%M:%S" if as_text else "iso"),
         # Plain tracebacks: the prettier kinds show local variables, and so secrets.
         structlog.processors.format_exc_info,
-        lambda logger, method, event: _hide_passwords(
-            logger, method, render(logger, method, event)
-        ),
+        lambda logger, method, event: _hide_passwords(render(logger, method, event)),
     ]
     structlog.configure(
         processors=processors,

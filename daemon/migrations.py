@@ -9,13 +9,18 @@ from gridwarden.handlers.spine.database import Connection, Database
 
 log = structlog.get_logger()
 
-_OLDEST_SERVER = 15
+OLDEST_SERVER = 15
 _A_DAY = 86_400
 
 
 def shipped_migrations() -> dict[int, str]:
-    scripts = (f for f in files("gridwarden.schema.migrations").iterdir() if f.name[-4:] == ".sql")
+    folder = files("gridwarden.schema.migrations")
+    scripts = (f for f in folder.iterdir() if f.name.endswith(".sql"))
     return dict(sorted((int(f.name[:4]), f.read_text(encoding="utf-8")) for f in scripts))
+
+
+async def applied_migrations(connection: Connection) -> set[int]:
+    return {row["number"] for row in await connection.fetch("SELECT number FROM migrations")}
 
 
 async def migrate(database: Database) -> None:
@@ -28,7 +33,7 @@ async def migrate(database: Database) -> None:
             "CREATE TABLE IF NOT EXISTS migrations"
             " (number integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())"
         )
-        applied = {row[0] for row in await connection.fetch("SELECT number FROM migrations")}
+        applied = await applied_migrations(connection)
         if unknown := applied - shipped.keys():
             raise StartupError(
                 f"the database was written by a newer gridwarden (migration {max(unknown)}); "
@@ -43,7 +48,7 @@ async def migrate(database: Database) -> None:
 
 
 async def _check_server(connection: Connection) -> None:
-    if connection.get_server_version().major < _OLDEST_SERVER:
-        raise StartupError(f"PostgreSQL {_OLDEST_SERVER} or later is needed")
+    if connection.get_server_version().major < OLDEST_SERVER:
+        raise StartupError(f"PostgreSQL {OLDEST_SERVER} or later is needed")
     if (encoding := await connection.fetchval("SHOW server_encoding")) != "UTF8":
         raise StartupError(f"the database's encoding is {encoding}; create it with UTF8")

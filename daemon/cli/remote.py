@@ -14,7 +14,6 @@ __all__ = [
     "UNREACHABLE",
     "RemoteError",
     "call",
-    "daemon_url",
     "every_item",
     "exit_codes",
     "segment",
@@ -50,10 +49,6 @@ def endpoint(url: str | None = None, config: Path | None = None) -> Endpoint:
 
         found = daemon_endpoint(load_config(config))
     return replace(found, url=calls.with_scheme(url or found.url), timeout=_TIMEOUT_SECONDS)
-
-
-def daemon_url() -> str:
-    return endpoint().url
 
 
 def call(

@@ -64,7 +64,7 @@ def _lose_a_link(stage: Stage) -> None:
     row = _await_status(stage, "RAL-DISK", "Banned")
     for deduced in stage.daemon.items("alarms", deduced="true"):
         _show(f"deduced: '{deduced['name']}' on {deduced['target']}, {deduced['severity']}")
-    _show(f"RAL-DISK is {row['status']}: {row['reason'].removesuffix(' ###')}")
+    _show(f"RAL-DISK is {row['status']}: {row['reason']}")
 
 
 def _ask_for_a_copy(stage: Stage) -> str:

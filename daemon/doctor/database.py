@@ -16,14 +16,13 @@ from gridwarden.daemon.doctor.findings import (
     ok,
     warning,
 )
-from gridwarden.daemon.migrations import shipped_migrations
+from gridwarden.daemon.migrations import OLDEST_SERVER, applied_migrations, shipped_migrations
 from gridwarden.daemon.postgres import MAJOR_VERSION
 from gridwarden.handlers.spine.database import Connection, Database
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.pause import is_paused
 from gridwarden.schema.config import Config
 
-_OLDEST_SERVER = 15
 # The embedded server's write-ahead log alone may take two gigabytes.
 _ROOM_BYTES = 3 * 2**30
 _FIXES = {
@@ -84,8 +83,8 @@ async def _external(url: str) -> Findings:
 async def _server(connection: Connection) -> Findings:
     version = connection.get_server_version().major
     secure = await connection.fetchval("SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()")
-    if version < _OLDEST_SERVER:
-        yield failed(f"PostgreSQL {version}", f"upgrade it to {_OLDEST_SERVER} or later")
+    if version < OLDEST_SERVER:
+        yield failed(f"PostgreSQL {version}", f"upgrade it to {OLDEST_SERVER} or later")
     else:
         yield ok(f"PostgreSQL {version} answers" + (" over TLS" if secure else ""))
     if (encoding := await connection.fetchval("SHOW server_encoding")) != "UTF8":
@@ -97,7 +96,7 @@ async def _server(connection: Connection) -> Findings:
 async def _tables(connection: Connection) -> Findings:
     shipped = shipped_migrations().keys()
     try:
-        applied = {row[0] for row in await connection.fetch("SELECT number FROM migrations")}
+        applied = await applied_migrations(connection)
     except asyncpg.UndefinedTableError:
         applied = set()
     except asyncpg.InsufficientPrivilegeError:

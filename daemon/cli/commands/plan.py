@@ -74,7 +74,7 @@ def _status_changes(plan: Any) -> Iterator[tuple[str, ...]]:
     for key, verb in _STATUS_VERBS.items():
         for row in plan[key]:
             change = f"{row['previousStatus']} → {row['status']}"
-            yield verb, _row_name(row), change, row["reason"].removesuffix("###").strip()
+            yield verb, _row_name(row), change, row["reason"]
     for row in plan["retired"]:
         yield "retire", _row_name(row), "", "the storage is no longer configured"
 
