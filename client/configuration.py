@@ -1,20 +1,36 @@
-"""Finds the configuration file, and reads the part of it that concerns a client."""
+"""Finds and reads the configuration file, and takes from it what concerns a client."""
 
 import os
+import re
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, Self, TypedDict
 
 from pydantic import SecretStr, ValidationError
 
 from gridwarden.client.calls import Endpoint, segment
 from gridwarden.schema.config import Config
-from gridwarden.schema.faults import Fault, FaultyFileError, InputError, describe_detail
+from gridwarden.schema.config.secrets import UnreadSecret
+from gridwarden.schema.faults import (
+    Fault,
+    FaultyFileError,
+    InputError,
+    KeyPath,
+    describe_detail,
+    fault_path,
+)
 from gridwarden.schema.text import decode_file
+from gridwarden.schema.toml_lines import line_in_toml
 
 _USUAL_PLACES = (Path("config.toml"), Path("/etc/gridwarden/config.toml"))
+_OVERRIDES = {
+    "database": ("url", "GRIDWARDEN_DATABASE_URL"),
+    "broker": ("url", "GRIDWARDEN_BROKER_URL"),
+    "client": ("token", "GRIDWARDEN_TOKEN"),
+}
 
 
 class Options(TypedDict, total=False):
@@ -56,6 +72,53 @@ def read_secret(folder: Path, source: str, name: str) -> str:
     return read_text(start / Path(name).expanduser()).strip()
 
 
+@dataclass(frozen=True)
+class SettingsFile:
+    """Settings as they were written, and the means to place each of their faults on a line."""
+
+    settings: Mapping[str, Any]
+    path: Path | None
+    line_of: Callable[[KeyPath], int | None]
+
+    @classmethod
+    def read(cls, path: Path | None) -> Self:
+        text = read_text(path) if path else ""
+        try:
+            return cls(tomllib.loads(text), path, partial(line_in_toml, text))
+        except tomllib.TOMLDecodeError as error:
+            found = re.search(r"line (\d+)", str(error))
+            line = int(found[1]) if found else len(text.splitlines())
+            raise FaultyFileError([Fault(f"invalid TOML: {error}", str(path), line)]) from None
+
+    @property
+    def folder(self) -> Path:
+        return self.path.absolute().parent if self.path else Path.cwd()
+
+    def validate(self, settings: Mapping[str, Any], *, read_secrets: bool = True) -> Config:
+        """`settings` are this file's, or some of them."""
+        secret = partial(read_secret, self.folder) if read_secrets else UnreadSecret.at
+        try:
+            context = {"folder": self.folder, "read_secret": secret}
+            return Config.model_validate(settings, context=context)
+        except ValidationError as error:
+            raise FaultyFileError(
+                self.fault(fault_path(detail), describe_detail(detail)) for detail in error.errors()
+            ) from None
+
+    def fault(self, keys: KeyPath, cause: str, *, warning: bool = False) -> Fault:
+        return Fault(cause, str(self.path) if self.path else None, self.line_of(keys), warning)
+
+
+def with_environment(settings: Mapping[str, Any], *sections: str) -> dict[str, Any]:
+    """`settings`, with what the environment overrides in `sections`."""
+    merged = dict(settings)
+    for section, (key, variable) in _OVERRIDES.items():
+        given, written = os.environ.get(variable), settings.get(section, {})
+        if given and section in sections and isinstance(written, dict):
+            merged[section] = written | {key: given}
+    return merged
+
+
 def state_folder(config: Config) -> Path:
     if config.state_dir:
         return config.state_dir
@@ -72,32 +135,12 @@ def usual_spool(config: Config, destination: str) -> Path:
 
 def load_config(path: Path | None, *sections: str) -> Config:
     """Read only `[client]` and `sections`: the daemon's secrets may be closed to this user."""
-    path = find_config(path)
-    try:
-        written = tomllib.loads(read_text(path) if path else "")
-    except tomllib.TOMLDecodeError as error:
-        raise FaultyFileError([Fault(f"invalid TOML: {error}", str(path))]) from None
+    file = SettingsFile.read(find_config(path))
     wanted = {"state_dir", "client", *sections}
     unread = Config.model_fields.keys() - wanted
-    settings = {key: value for key, value in written.items() if key not in unread}
-    for section, key, variable in (
-        ("broker", "url", "GRIDWARDEN_BROKER_URL"),
-        ("client", "token", "GRIDWARDEN_TOKEN"),
-    ):
-        given, own = os.environ.get(variable), settings.get(section, {})
-        if given and section in wanted and isinstance(own, dict):
-            settings[section] = own | {key: given}
-    folder = path.absolute().parent if path else Path.cwd()
-
-    def validate(values: dict[str, Any], secret: Callable[[str, str], str]) -> Config:
-        try:
-            return Config.model_validate(values, context={"folder": folder, "read_secret": secret})
-        except ValidationError as error:
-            causes = map(describe_detail, error.errors())
-            raise FaultyFileError(Fault(c, str(path) if path else None) for c in causes) from None
-
-    listener = validate({"http": written.get("http", {})}, lambda *place: ":".join(place))
-    return validate(settings | {"http": listener.http}, partial(read_secret, folder))
+    settings = {key: value for key, value in file.settings.items() if key not in unread}
+    listener = file.validate({"http": file.settings.get("http", {})}, read_secrets=False).http
+    return file.validate(with_environment(settings, *wanted) | {"http": listener})
 
 
 def _reveal(secret: SecretStr | None) -> str | None:

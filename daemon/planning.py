@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gridwarden.daemon.assembly import Jobs, assemble
 from gridwarden.daemon.checking import find_faults, refuse_errors
-from gridwarden.daemon.config_file import ConfigFile, state_folder
+from gridwarden.daemon.config_file import ConfigFile, postgres_folder
 from gridwarden.daemon.errors import StartupError
 from gridwarden.daemon.postgres import EmbeddedPostgres
 from gridwarden.handlers.spine.clock import SystemClock
@@ -50,7 +50,7 @@ async def plan_beside_the_daemon(running: Config, path: Path) -> Plan:
 def _database_url(config: Config) -> str:
     if config.database.url:
         return config.database.url.get_secret_value()
-    folder = state_folder(config) / "postgres"
+    folder = postgres_folder(config)
     try:
         url = EmbeddedPostgres(folder).running_url()
     except PermissionError:

@@ -11,7 +11,7 @@ import structlog
 from gridwarden.daemon import metrics, systemd
 from gridwarden.daemon.assembly import check_jobs
 from gridwarden.daemon.checking import refuse_errors
-from gridwarden.daemon.config_file import ConfigFile, state_folder
+from gridwarden.daemon.config_file import ConfigFile, postgres_folder
 from gridwarden.daemon.http.app import create_app
 from gridwarden.daemon.http.server import serving
 from gridwarden.daemon.lifecycle import Lifecycle
@@ -45,7 +45,7 @@ async def run_process(file: ConfigFile) -> None:
         if config.database.url:
             url = config.database.url.get_secret_value()
         else:
-            postgres = EmbeddedPostgres(state_folder(config) / "postgres")
+            postgres = EmbeddedPostgres(postgres_folder(config))
             url = (await stack.enter_async_context(postgres)).url()
             log.info("embedded PostgreSQL started", url=url)
         database = await stack.enter_async_context(Database(url, config.database.connections))

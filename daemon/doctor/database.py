@@ -7,7 +7,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import asyncpg
 
-from gridwarden.daemon.config_file import state_folder
+from gridwarden.daemon.config_file import postgres_folder
 from gridwarden.daemon.doctor.findings import (
     Findings,
     connection_fix,
@@ -35,13 +35,12 @@ _FIXES = {
 
 async def examine_database(config: Config) -> Findings:
     url = config.database.url
-    findings = _external(url.get_secret_value()) if url else _embedded(state_folder(config))
+    findings = _external(url.get_secret_value()) if url else _embedded(postgres_folder(config))
     async for finding in findings:
         yield finding
 
 
-async def _embedded(state: Path) -> Findings:
-    folder = state / "postgres"
+async def _embedded(folder: Path) -> Findings:
     nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))  # noqa: PTH110
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         yield failed(f"cannot write in {nearest}", "run as the daemon's user, or set state_dir")

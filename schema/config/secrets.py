@@ -1,11 +1,19 @@
 """Settings that must not be shown."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, SecretStr, ValidationInfo
 
 from gridwarden.schema.faults import InputError
+
+
+class UnreadSecret(SecretStr):
+    """Stands in for a secret that is kept elsewhere and was not read, so its form is unknown."""
+
+    @classmethod
+    def at(cls, source: str, name: str) -> Self:
+        return cls(f"{source}:{name}")
 
 
 def _from_credential(value: Any, info: ValidationInfo) -> Any:
@@ -23,6 +31,8 @@ Secret = Annotated[SecretStr, BeforeValidator(_from_credential)]
 
 
 def _check_web_url(url: SecretStr) -> SecretStr:
+    if isinstance(url, UnreadSecret):
+        return url
     try:
         parts = urlsplit(url.get_secret_value())
         usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0

@@ -7,14 +7,16 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, SecretStr
 
 from gridwarden.schema.closed import ClosedModel
-from gridwarden.schema.config.secrets import Secret
+from gridwarden.schema.config.secrets import Secret, UnreadSecret
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.names import Word
 from gridwarden.schema.times import Duration
 
 
 def _url_with(*schemes: str) -> AfterValidator:
-    def check(url: SecretStr) -> SecretStr:
+    def check(url: SecretStr) -> SecretStr | None:
+        if isinstance(url, UnreadSecret):
+            return None  # Nothing can connect to a stand-in.
         try:
             parts = urlsplit(url.get_secret_value())
             # PostgreSQL takes several hosts, each with its port.

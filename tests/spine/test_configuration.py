@@ -1,8 +1,12 @@
+import json
 from datetime import timedelta
 
 import pytest
 
+from gridwarden.client.configuration import load_config
+from gridwarden.daemon.checking import find_faults
 from gridwarden.daemon.config_file import ConfigFile, state_folder
+from gridwarden.daemon.timelines.runner import run_timelines
 from gridwarden.schema.faults import FaultyFileError
 
 
@@ -79,3 +83,33 @@ def test_a_bad_url_is_refused_without_its_password(load, url):
 
 def test_a_public_address_needs_tokens(load):
     assert "needs tokens" in faults(load, '[http]\nlisten = "0.0.0.0:8470"')[0][1]
+
+
+SECRETS_ELSEWHERE = """
+status.actions.SlackAction.args.url = { env = "hook" }
+status.sources.JSON.args = { url = { credential = "feed" }, measurement = "FreeDiskSpace" }
+scenarios.webhooks.tickets.url = { file = "hook" }
+http.tokens.anna.token = { file = "token" }
+http.tokens.ben.token = { credential = "token" }
+"""
+
+
+async def test_check_and_timelines_need_no_secret_not_even_a_url(load, tmp_path):
+    config = load(SECRETS_ELSEWHERE, offline=True)
+    assert find_faults(ConfigFile.read(tmp_path / "config.toml"), config) == []
+
+    steps = [{"element-changed": {"element": "Site", "name": "A"}}, {"wait": "1h"}]
+    (tmp_path / "t.json").write_text(json.dumps({"config": "config.toml", "steps": steps}))
+    assert [o.error async for o in run_timelines([tmp_path / "t.json"], trace=False)] == [None]
+
+
+def test_a_secret_url_is_judged_once_it_is_read(load, tmp_path):
+    (tmp_path / "hook").write_text("hunter2")
+    [(_, cause)] = faults(load, 'scenarios.webhooks.tickets.url = { file = "hook" }')
+    assert "not a URL" in cause
+
+
+def test_a_client_is_told_the_line_of_a_fault_too(tmp_path):
+    (tmp_path / "config.toml").write_text('[client]\ntimeot = "1s"\n')
+    with pytest.raises(FaultyFileError, match=r"config.toml:2: client.timeot: unknown key"):
+        load_config(tmp_path / "config.toml")

@@ -21,8 +21,9 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Validate the configuration and templates. Exits with 1 on a fault."""
+    from gridwarden.client.configuration import find_config
     from gridwarden.daemon.checking import find_faults
-    from gridwarden.daemon.config_file import ConfigFile, find_config
+    from gridwarden.daemon.config_file import ConfigFile
     from gridwarden.schema.faults import FaultyFileError
 
     path = find_config(config)

@@ -25,7 +25,8 @@ def doctor(
     import asyncio
     import logging
 
-    from gridwarden.daemon.config_file import ConfigFile, find_config
+    from gridwarden.client.configuration import find_config
+    from gridwarden.daemon.config_file import ConfigFile
     from gridwarden.daemon.doctor.examination import examine
 
     logging.disable()  # The libraries would repeat each finding, with a traceback.

@@ -46,7 +46,8 @@ def plan(
 def _plan_here(new_config: Path) -> Any:
     import uvloop
 
-    from gridwarden.daemon.config_file import ConfigFile, find_config
+    from gridwarden.client.configuration import find_config
+    from gridwarden.daemon.config_file import ConfigFile
     from gridwarden.daemon.logs import configure_logging
     from gridwarden.daemon.planning import plan_beside_the_daemon
     from gridwarden.schema.config.spine import LogLevel, LogSettings

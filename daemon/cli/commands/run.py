@@ -21,7 +21,8 @@ def run(config: ConfigOption = None) -> None:
 
     import uvloop
 
-    from gridwarden.daemon.config_file import ConfigFile, find_config
+    from gridwarden.client.configuration import find_config
+    from gridwarden.daemon.config_file import ConfigFile
     from gridwarden.daemon.process import run_process
 
     gc.freeze()
