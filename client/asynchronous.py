@@ -18,6 +18,7 @@ from gridwarden.client.spool import Spool
 from gridwarden.client.subscription import Subscription
 from gridwarden.client.web import Web
 from gridwarden.schema.config import Config
+from gridwarden.schema.config.paths import expand_path
 from gridwarden.schema.faults import InputError, describe, suggestion
 from gridwarden.schema.queues import Queue
 
@@ -57,7 +58,7 @@ class AsyncClient(Api):
         folder = options.get("spool", True)
         if folder is True:
             folder = usual_spool(config, self._broker or url)
-        self.spool = Spool(Path(folder).expanduser().absolute()) if folder else None
+        self.spool = Spool(expand_path(folder).absolute()) if folder else None
         self._publishers = {
             queue: Publisher(queue, self._routes, self.spool.lanes[queue] if self.spool else None)
             for queue in Queue

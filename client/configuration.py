@@ -13,6 +13,7 @@ from pydantic import SecretStr, ValidationError
 
 from gridwarden.client.calls import Endpoint, segment
 from gridwarden.schema.config import Config
+from gridwarden.schema.config.paths import expand_path
 from gridwarden.schema.config.secrets import UnreadSecret
 from gridwarden.schema.faults import (
     Fault,
@@ -69,7 +70,7 @@ def read_secret(folder: Path, source: str, name: str) -> str:
     if source == "env":
         return os.environ[name]
     start = Path(os.environ[variable]) if variable else folder
-    return read_text(start / Path(name).expanduser()).strip()
+    return read_text(start / expand_path(name)).strip()
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def state_folder(config: Config) -> Path:
         return config.state_dir
     if managed := os.environ.get("STATE_DIRECTORY"):
         return Path(managed.split(":")[0])
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "gridwarden"
+    return Path(os.environ.get("XDG_STATE_HOME") or expand_path("~/.local/state")) / "gridwarden"
 
 
 def usual_spool(config: Config, destination: str) -> Path:

@@ -113,3 +113,12 @@ def test_a_client_is_told_the_line_of_a_fault_too(tmp_path):
     (tmp_path / "config.toml").write_text('[client]\ntimeot = "1s"\n')
     with pytest.raises(FaultyFileError, match=r"config.toml:2: client.timeot: unknown key"):
         load_config(tmp_path / "config.toml")
+
+
+@pytest.mark.parametrize("setting", ["state_dir = {}", "client.token.file = {}"])
+@pytest.mark.parametrize(
+    ("path", "cause"), [('"~no-such-user/x"', "no home folder"), (r'"a\u0000"', "NUL")]
+)
+def test_a_path_that_can_name_no_file_is_a_fault(load, setting, path, cause):
+    [(line, found)] = faults(load, setting.format(path))
+    assert (line, cause in found) == (1, True)
