@@ -18,13 +18,13 @@ Query = Mapping[str, object]
 
 def segment(name: object) -> str:
     """A name as one segment of a path."""
-    return quote(str(name), safe="")
+    return quote(str(name), safe="", errors="backslashreplace")
 
 
 def with_query(path: str, query: Query | None) -> str:
     """None values are left out, and a list repeats its key."""
     given = {key: value for key, value in (query or {}).items() if value is not None}
-    return f"{path}?{urlencode(given, doseq=True)}" if given else path
+    return f"{path}?{urlencode(given, doseq=True, errors='backslashreplace')}" if given else path
 
 
 def with_scheme(url: str) -> str:
@@ -113,10 +113,14 @@ class Endpoint:
         opener, tls = OpenerDirector(), self.tls()
         opener.add_handler(HTTPSHandler(context=tls) if tls else HTTPHandler())
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
-        request = Request(self.url + path, data, self.headers(headers), method=method)
+        # urllib writes headers as Latin-1, and the daemon compares a token's bytes in UTF-8.
+        usual = {name: value.encode().decode("latin-1") for name, value in self.headers().items()}
         try:
+            request = Request(self.url + path, data, {**usual, **(headers or {})}, method=method)
             with opener.open(request, timeout=self.timeout) as answer:
                 return Reply(answer.status, answer.headers, answer.read())
         except (OSError, HTTPException) as error:
             cause = getattr(error, "reason", None) or error
             raise UnreachableError(f"no daemon answers at {self.url}: {cause}") from None
+        except ValueError as error:
+            raise RefusedError(f"cannot call {self.url}: {error}") from None

@@ -67,3 +67,24 @@ async def test_what_was_spooled_is_listed_forwarded_and_heard_of(
             follower.kill()
     assert follower.returncode == 0
     assert output.endswith(b"  alarm.raised  cut off@sw-1  CRITICAL  sw-1\n")
+
+
+async def test_a_token_beyond_ascii_is_recognised(start_daemon, monkeypatch):
+    tokens = {"anna": {"token": "clé"}, "boris": {"token": "ключ"}}
+    daemon = await start_daemon({"http": {"tokens": tokens}})
+    for holder in tokens.values():
+        monkeypatch.setenv("GRIDWARDEN_TOKEN", holder["token"])
+        code, _, errors = await run("audit", "--url", daemon.url)
+        assert (code, errors) == (0, "")
+
+
+async def test_a_malformed_address_or_name_is_refused_in_one_line(start_daemon):
+    daemon = await start_daemon()
+    for arguments in (
+        ("audit", "--url", f"{daemon.url}/é"),
+        ("audit", "--url", daemon.url.replace("//", "//[")),
+        ("why", b"\xff", "--url", daemon.url),
+        ("templates", "show", b"\xff", "--url", daemon.url),
+    ):
+        code, _, errors = await run(*arguments)
+        assert (code, len(errors.splitlines())) == (1, 1), errors
