@@ -1,6 +1,7 @@
 """Runs all trials side by side."""
 
 import asyncio
+from pathlib import Path
 
 from gridwarden.daemon.checking import find_faults
 from gridwarden.daemon.config_file import ConfigFile
@@ -18,17 +19,29 @@ _PATIENCE_SECONDS = 30
 _SHORTEST_GOOD_TOKEN = 20
 
 
+async def examine_file(path: Path | None, *, write: bool) -> dict[str, list[Finding]]:
+    try:
+        file = ConfigFile.read(path)
+    except FaultyFileError as error:
+        return _only_faults(error)
+    return await examine(file, write=write)
+
+
 async def examine(file: ConfigFile, *, write: bool) -> dict[str, list[Finding]]:
     """The findings about each part."""
     try:
         config = file.load()
     except FaultyFileError as error:
-        return {"configuration": list(map(_as_finding, error.faults))}
+        return _only_faults(error)
     faults = list(map(_as_finding, find_faults(file, config)))
     trials = _trials(config, write=write)
     results = await asyncio.gather(*map(_complete, trials.values()))
     valid = ok(f"{file.path or 'the default one'} is valid")
     return {"configuration": faults or [valid], **dict(zip(trials, results, strict=True))}
+
+
+def _only_faults(error: FaultyFileError) -> dict[str, list[Finding]]:
+    return {"configuration": list(map(_as_finding, error.faults))}
 
 
 def _as_finding(fault: Fault) -> Finding:

@@ -92,3 +92,11 @@ async def test_a_public_listener_with_a_short_token_and_no_tls():
     found = await diagnose("http", {"http": http})
     assert "add [http.tls]" in found
     assert "the token of anna is short" in found
+
+
+def test_a_file_that_is_no_toml_is_a_finding_like_any_other(tmp_path):
+    daemon = PrivateDaemon(tmp_path)
+    daemon.config_path.write_text("[http")
+    run = daemon.command("doctor", "--json")
+    [found] = json.loads(run.stdout)["findings"]
+    assert (run.returncode, found["part"], found["verdict"]) == (1, "configuration", "failed")

@@ -26,11 +26,10 @@ def doctor(
     import logging
 
     from gridwarden.client.configuration import find_config
-    from gridwarden.daemon.config_file import ConfigFile
-    from gridwarden.daemon.doctor.examination import examine
+    from gridwarden.daemon.doctor.examination import examine_file
 
     logging.disable()  # The libraries would repeat each finding, with a traceback.
-    parts = asyncio.run(examine(ConfigFile.read(find_config(config)), write=write))
+    parts = asyncio.run(examine_file(find_config(config), write=write))
     rows = [{"part": part, **asdict(found)} for part in parts for found in parts[part]]
     healthy = all(row["verdict"] != "failed" for row in rows)
     if as_json:
