@@ -80,8 +80,5 @@ async def _reload_on(hangup: asyncio.Event, daemon: Daemon) -> None:
             await asyncio.sleep(0.1)
             continue
         hangup.clear()
-        try:
-            with suppress(FaultyFileError):  # Already logged.
-                await reload(daemon, Operator("SIGHUP"))
-        except DatabaseUnavailableError:
-            log.error("reload refused while the database is away; the old rules stay")
+        with suppress(FaultyFileError, DatabaseUnavailableError):  # Already logged.
+            await reload(daemon, Operator("SIGHUP"))

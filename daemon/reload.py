@@ -12,6 +12,7 @@ from gridwarden.daemon.checking import find_faults, refuse_errors
 from gridwarden.daemon.config_file import ConfigFile
 from gridwarden.daemon.service import Daemon
 from gridwarden.handlers.spine.causes import Operator
+from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.schema.commands import Reloaded
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import Fault, FaultyFileError
@@ -30,7 +31,7 @@ _FIXED_AT_START = (
 
 
 async def reload(daemon: Daemon, operator: Operator) -> Reloaded:
-    """Raises `FaultyFileError`, with nothing changed, if any file has a fault."""
+    """Raises, with nothing changed, if any file has a fault or the database is away."""
     async with daemon.reloading:
         systemd.notify_reloading()
         try:
@@ -39,6 +40,10 @@ async def reload(daemon: Daemon, operator: Operator) -> Reloaded:
         except FaultyFileError as error:
             _count("refused")
             log.error("reload refused; the old rules stay", faults=list(map(str, error.faults)))
+            raise
+        except DatabaseUnavailableError:
+            _count("refused")
+            log.error("reload refused while the database is away; the old rules stay")
             raise
         finally:
             systemd.notify("READY=1")

@@ -40,7 +40,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} refused its new configuration"
-          description: The old rules still run, but a restart may fail. Run `gridwarden check`.
+          description: The old rules still run, and a restart may fail. The log says why.
 
       - alert: GridwardenPaused
         expr: max by (job) (gridwarden_paused) == 1

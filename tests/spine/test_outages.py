@@ -67,6 +67,15 @@ async def test_a_daemon_waits_for_a_database_that_is_not_there_yet(start_daemon,
     assert "hunter2" not in daemon.log_path.read_text()
 
 
+async def test_a_reload_that_an_outage_refuses_shows_in_the_metrics(start_daemon, tmp_path):
+    async with EmbeddedPostgres(tmp_path / "postgres", durable=False) as postgres:
+        daemon = await start_daemon({"database": {"url": postgres.url()}})
+        await postgres.stop()
+        daemon.process.send_signal(signal.SIGHUP)
+        await eventually(lambda: "reload refused" in daemon.log_path.read_text())
+        assert b"gridwarden_last_reload_successful 0.0" in daemon.request("GET", "/metrics").body
+
+
 async def test_a_standby_keeps_the_order_of_graph_events_behind_a_frozen_owner(
     start_daemon, broker
 ):
