@@ -1,3 +1,4 @@
+import re
 import signal
 
 from playwright.sync_api import expect
@@ -155,3 +156,10 @@ def test_with_tokens_it_asks_for_one_and_follows_its_role(page, daemon):
         expect(page.locator(".cards")).to_contain_text("anna, ends in")
     finally:
         use(usual)
+
+
+def test_a_pause_without_a_reason_is_a_whole_sentence(page, daemon):
+    daemon.request("POST", "/api/v1/pause", {})
+    page.goto("/#/audit")
+    expect(page.locator("#notices span")).to_have_text(re.compile(r"^local paused all .*\w\.$"))
+    succeed(page, daemon, "Resume")

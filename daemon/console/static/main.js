@@ -31,8 +31,9 @@ async function load(section, { view, query }) {
   session.caller = await get("whoami");
   if (!section) throw new ApiError(404, "there is no such page");
   const [content, pause, { broker }] = await Promise.all([section.views[view](query), get("pause"), readiness()]);
+  const ending = pause.reason ? `: ${pause.reason}` : ".";
   const notices = [
-    pause.paused && notice("held", `${pause.by} paused all outside effects ${fromNow(pause.since)}: ${pause.reason}`, resume()),
+    pause.paused && notice("held", `${pause.by} paused all outside effects ${fromNow(pause.since)}${ending}`, resume()),
     broker === false && notice("warn", "The broker is away. What waits in its queues is not shown here yet."),
   ];
   return { content, notices, live: true };
