@@ -22,6 +22,7 @@ from gridwarden.schema.documents import parse_yaml
 from gridwarden.schema.event_types import EVENT_TYPES
 from gridwarden.schema.status_commands import TakeToken
 from tests.client import scenes
+from tests.scenarios.rig import alarm, raises, template, vertex
 
 ROOT = Path(__file__).parents[2]
 
@@ -30,8 +31,8 @@ def validator(name):
     return Draft202012Validator(json_schema(name))
 
 
-async def test_real_events_match_their_schemas(start_bench, stored_events, tmp_path):
-    settings = scenes.settings(tmp_path)
+async def cause_the_usual_events(start_bench, folder):
+    settings = scenes.settings(folder)
     settings["status"]["caps"] = {"one": {"max_banned": 1}}
     bench = await start_bench(settings, rehearse=True)
     operator = Operator("alice", "a test")
@@ -55,6 +56,37 @@ async def test_real_events_match_their_schemas(start_bench, stored_events, tmp_p
         await resume(transaction, operator)
     await bench.jobs.placement.desk.remove(scenes.PILEUP["pileupName"], operator)
 
+
+async def get_a_rule_stuck(start_bench):
+    bench = await start_bench({"placement": {"stuck_after": "0s"}}, rehearse=True)
+    await bench.jobs.placement.steps["rucio"]({"sites": {"T1": {"rules": "STUCK"}}})
+    await bench.jobs.placement.steps["pileup"](scenes.PILEUP | {"pileupName": "/C/D/PREMIX"})
+    await bench.settle()
+
+
+async def let_rules_go_wrong(start_bench):
+    """Neither the notice nor the workflow has anywhere to go, so both are given up."""
+    templates = [
+        template(
+            ("down [on] host", raises("cut off", "host", "WARNING")),
+            ("fire [on] host", raises("cut off", "host", "CRITICAL")),
+            ("down [on] host", {"execute_mistral": {"workflow": "evacuate"}}),
+            fire={"category": "ALARM", "name": "fire"},
+        ),
+        template(("any", raises("echo", "any")), name="runaway", any={"category": "ALARM"}),
+    ]
+    status = {"policies": {"AlwaysBanned": {}}, "actions": {"SlackAction": {}}}
+    bench = await start_bench({"scenarios": {"templates": templates}, "status": status})
+    await bench.send("element-changed", {"element": "Site", "name": "C"})
+    await bench.send("graph-event", [vertex("h"), *alarm("a", "down", "h")])
+    await bench.send("graph-event", alarm("b", "fire", "h"))
+
+
+async def test_real_events_match_their_schemas(start_bench, stored_events, tmp_path):
+    await cause_the_usual_events(start_bench, tmp_path)
+    await get_a_rule_stuck(start_bench)
+    await let_rules_go_wrong(start_bench)
+
     events, any_event, document = await stored_events(), validator("event"), asyncapi("1")
     for event in events:
         any_event.validate(event)
@@ -63,10 +95,7 @@ async def test_real_events_match_their_schemas(start_bench, stored_events, tmp_p
         Draft7Validator(message["payload"] | {"components": document["components"]}).validate(event)
         fields = EVENT_TYPES[event["type"]].data.model_fields
         assert event["data"].keys() == {field.alias or name for name, field in fields.items()}
-    assert EVENT_TYPES.keys() - {event["type"] for event in events} == {
-        *("alarm.changed", "action.failed", "template.suspended"),
-        *("notification.failed", "pileup.stuck"),
-    }
+    assert {event["type"] for event in events} == EVENT_TYPES.keys()
 
 
 def test_every_type_of_event_is_in_the_manual():
