@@ -10,7 +10,6 @@ from contextlib import AsyncExitStack, ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 
-import asyncpg
 import pytest
 from hypothesis import HealthCheck, settings
 from yarl import URL
@@ -24,6 +23,7 @@ from gridwarden.handlers.spine.database import Database
 from gridwarden.handlers.spine.rehearsal import Rehearsal
 from gridwarden.schema.config import Config
 from tests.services.broker import BrokerClient
+from tests.services.database import execute
 from tests.services.install import install_packages
 
 settings.register_profile(
@@ -37,14 +37,6 @@ settings.load_profile("seeded")
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
 _database_numbers = itertools.count()
-
-
-async def _execute(url, statement):
-    connection = await asyncpg.connect(url)
-    try:
-        await connection.execute(statement)
-    finally:
-        await connection.close()
 
 
 @pytest.fixture(scope="session")
@@ -68,7 +60,7 @@ def postgres():
             url_of = server.url
 
         async def make_template():
-            await _execute(url_of(), f"CREATE DATABASE migrated_{os.getpid()}")
+            await execute(url_of(), f"CREATE DATABASE migrated_{os.getpid()}")
             async with Database(url_of(f"migrated_{os.getpid()}")) as database:
                 await migrate(database)
 
@@ -80,9 +72,9 @@ def postgres():
 async def database_url(postgres):
     """A fresh, migrated database."""
     name = f"test_{os.getpid()}_{next(_database_numbers)}"
-    await _execute(postgres(), f"CREATE DATABASE {name} TEMPLATE migrated_{os.getpid()}")
+    await execute(postgres(), f"CREATE DATABASE {name} TEMPLATE migrated_{os.getpid()}")
     yield postgres(name)
-    await _execute(postgres(), f"DROP DATABASE {name} WITH (FORCE)")
+    await execute(postgres(), f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture

@@ -5,12 +5,12 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
-import asyncpg
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from tests.console import grid
+from tests.services.database import execute
 from tests.services.install import install_packages
 
 expect.set_options(timeout=30_000)
@@ -22,19 +22,11 @@ def run(coroutine):
         return thread.submit(asyncio.run, coroutine).result()
 
 
-async def _execute(url, statement):
-    connection = await asyncpg.connect(url)
-    try:
-        await connection.execute(statement)
-    finally:
-        await connection.close()
-
-
 @pytest.fixture(scope="session")
 def played(postgres, tmp_path_factory):
     """The name of a database with the grid in it, and the folder of its storages."""
     name, folder = f"grid_{os.getpid()}", tmp_path_factory.mktemp("storages")
-    run(_execute(postgres(), f"CREATE DATABASE {name} TEMPLATE migrated_{os.getpid()}"))
+    run(execute(postgres(), f"CREATE DATABASE {name} TEMPLATE migrated_{os.getpid()}"))
     run(grid.fill(postgres(name), folder))
     return name, folder
 
@@ -45,9 +37,9 @@ def daemon(postgres, played, tmp_path_factory):
     template, storages = played
     folder = tmp_path_factory.mktemp("daemon")
     url = postgres(name := f"{template}_{folder.name}")
-    run(_execute(postgres(), f"CREATE DATABASE {name} TEMPLATE {template}"))
+    run(execute(postgres(), f"CREATE DATABASE {name} TEMPLATE {template}"))
     with PrivateDaemon(folder, grid.settings(storages) | {"database": {"url": url}}) as daemon:
-        daemon.execute = lambda statement: run(_execute(url, statement))
+        daemon.execute = lambda statement: run(execute(url, statement))
         yield daemon
 
 
