@@ -80,19 +80,12 @@ async def _publish_all(
     channel: Channel, rows: Sequence[Record]
 ) -> tuple[list[int], BaseException | None]:
     """The rows that were confirmed, and a reason if not all were."""
-    letters = [Letter(*row[2:]) for row in rows]
-    confirmations = await asyncio.wait_for(publish(channel, letters), _CONFIRM_SECONDS)
-    try:
-        await asyncio.wait(confirmations, timeout=_CONFIRM_SECONDS)
-    finally:
-        for confirmation in confirmations:
-            confirmation.cancel()
-    failures = list(map(_failure, letters, confirmations))
-    confirmed = [row["id"] for row, failure in zip(rows, failures, strict=True) if not failure]
-    return confirmed, next(filter(None, failures), None)
-
-
-def _failure(letter: Letter, confirmation: asyncio.Future[object]) -> BaseException | None:
-    error = TimeoutError() if confirmation.cancelled() else confirmation.exception()
-    # A sender whose own reply queue is full goes without.
-    return None if isinstance(error, DeliveryError) and not letter.exchange else error
+    errors = await publish(channel, [Letter(*row[2:]) for row in rows], _CONFIRM_SECONDS)
+    confirmed, failure = [], None
+    for row, error in zip(rows, errors, strict=True):
+        # A sender whose own reply queue is full goes without.
+        if error is None or (isinstance(error, DeliveryError) and not row["exchange"]):
+            confirmed.append(row["id"])
+        else:
+            failure = failure or error
+    return confirmed, failure

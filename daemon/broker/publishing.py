@@ -5,18 +5,25 @@ is most of what an event costs. This fills the channel's own table of confirmati
 """
 
 import asyncio
+import struct
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 from aiormq import Channel, ChannelInvalidStateError
 from aiormq.abc import ChannelFrame
-from pamqp.body import ContentBody
 from pamqp.commands import Basic
+from pamqp.constants import FRAME_BODY, FRAME_END_CHAR, FRAME_HEADER
 from pamqp.frame import marshal
-from pamqp.header import ContentHeader
 
-_PERSISTENT = 2
+_FRAME_START = struct.Struct(">BHI")
+"""Type, channel and size."""
+_HEADER_START = struct.Struct(">HxxQH")
+"""Class, size of the body, and a flag for each property that follows."""
+_FLAGS = Basic.Properties.flags
+_ALWAYS = _FLAGS["content_type"] | _FLAGS["delivery_mode"] | _FLAGS["message_id"]
+_PERSISTENT = b"\x02"
 
 
 class Letter(NamedTuple):
@@ -28,30 +35,58 @@ class Letter(NamedTuple):
     body: bytes
 
 
-async def publish(channel: Channel, letters: Sequence[Letter]) -> list[asyncio.Future[object]]:
-    """Returns a confirmation for each. Nothing else may publish on the channel meanwhile."""
+async def publish(
+    channel: Channel, letters: Sequence[Letter], timeout: float
+) -> list[BaseException | None]:
+    """Why each was not confirmed, or None. Nothing else may publish on the channel meanwhile."""
     if channel.is_closed:
         raise ChannelInvalidStateError("the channel is closed")
-    payload = b"".join(frame for letter in letters for frame in _frames(channel, letter))
-    confirmations = [channel.create_future() for _ in letters]
+    payload = b"".join([frame for letter in letters for frame in _frames(channel, letter)])
+    confirmations = [channel.loop.create_future() for _ in letters]
     channel.confirmations.update(enumerate(confirmations, start=channel.delivery_tag + 1))
     channel.delivery_tag += len(letters)
-    await channel.write_queue.put(ChannelFrame(payload, should_close=False))
-    return confirmations
+    # A channel fails its own futures when it closes. One of those will do for all.
+    closed = channel.create_future()
+    try:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                await channel.write_queue.put(ChannelFrame(payload, should_close=False))
+                for each in reversed(confirmations):
+                    if not (each.done() or closed.done()):
+                        await asyncio.wait((each, closed), return_when=asyncio.FIRST_COMPLETED)
+        return [each.exception() if each.done() else TimeoutError() for each in confirmations]
+    finally:
+        for future in (closed, *confirmations):
+            future.cancel()
 
 
 def _frames(channel: Channel, letter: Letter) -> Iterator[bytes]:
-    properties = Basic.Properties(
-        content_type="application/cloudevents+json" if letter.exchange else "application/json",
-        delivery_mode=_PERSISTENT,
-        message_id=letter.message_id,
-        correlation_id=letter.correlation_id,
-    )
     body, most = letter.body, channel.max_content_size
     yield _address(channel.number, letter.exchange, letter.routing_key)
-    yield marshal(ContentHeader(body_size=len(body), properties=properties), channel.number)
+    yield _frame(FRAME_HEADER, channel.number, _header(letter))
     for start in range(0, len(body), most):
-        yield marshal(ContentBody(body[start : start + most]), channel.number)
+        yield _frame(FRAME_BODY, channel.number, body[start : start + most])
+
+
+def _frame(kind: int, channel: int, content: bytes) -> bytes:
+    frame: bytes = _FRAME_START.pack(kind, channel, len(content)) + content + FRAME_END_CHAR
+    return frame
+
+
+def _header(letter: Letter) -> bytes:
+    """pamqp takes ten times as long, since it goes through every property that there is."""
+    content_type = "application/cloudevents+json" if letter.exchange else "application/json"
+    flags, properties = _ALWAYS, _short_string(content_type) + _PERSISTENT
+    if letter.correlation_id:
+        flags |= _FLAGS["correlation_id"]
+        properties += _short_string(letter.correlation_id)
+    start = _HEADER_START.pack(Basic.frame_id, len(letter.body), flags)
+    return start + properties + _short_string(letter.message_id)
+
+
+def _short_string(text: str) -> bytes:
+    data = text.encode()
+    return len(data).to_bytes() + data
 
 
 @lru_cache
