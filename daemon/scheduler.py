@@ -10,12 +10,11 @@ from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerE
 from gridwarden.handlers.spine.ownership import Ownership
 from gridwarden.handlers.spine.pause import is_paused
 from gridwarden.handlers.spine.spine import Spine
-from gridwarden.handlers.spine.workers import Worker
+from gridwarden.handlers.spine.workers import POLL, Worker
 
 log = structlog.get_logger()
 
-# Wake-ups stay within a process; this is how soon it finds work that another one left.
-_POLL_SECONDS = 1.0
+_POLL_SECONDS = POLL.total_seconds()
 _AFTER_FAILURE_SECONDS = 5.0
 DRAIN_SECONDS = 15.0
 

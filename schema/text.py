@@ -26,4 +26,6 @@ def decode_file(data: bytes) -> str:
 
 def storable(text: str) -> str:
     """`text` with NUL and lone surrogates spelt out as escapes."""
+    if text.isascii() and "\0" not in text:
+        return text
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")

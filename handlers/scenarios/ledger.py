@@ -28,13 +28,13 @@ def action_key(fact: Fact) -> str:
 class Ledger:
     """`trigger` is always the message, timer or command that led to the change."""
 
-    def __init__(
-        self, memory: Memory, transaction: Transaction, journal: Journal, writes: Writes
-    ) -> None:
+    def __init__(self, memory: Memory, transaction: Transaction, journal: Journal) -> None:
+        self.writes = Writes(transaction)
+        self.done: list[tuple[Call, CauseId]] = []
+        self.undone: list[tuple[Call, CauseId]] = []
         self._memory = memory
         self._transaction = transaction
         self._journal = journal
-        self._writes = writes
 
     def enter(self, facts: Iterable[Fact], trigger: CauseId) -> None:
         """Links must come after the alarms that they join."""
@@ -83,7 +83,7 @@ class Ledger:
         held = memory.reported.get(vertex)
         if node is None or node.properties.get("category") != Category.ALARM:
             if held:
-                self._writes.cleared[held.id] = self._tell_of(vertex, held, " cleared", trigger)
+                self.writes.cleared[held.id] = self._tell_of(vertex, held, " cleared", trigger)
                 self._journal.remove(memory.reported, vertex)
             return
         properties, target = node.properties, held.target if held else None
@@ -125,9 +125,9 @@ class Ledger:
     ) -> None:
         self._journal.put(among, vertex, alarm)
         if held:
-            self._writes.revised[alarm.id] = alarm
+            self.writes.revised[alarm.id] = alarm
         else:
-            self._writes.raised[alarm.id] = (vertex, alarm)
+            self.writes.raised[alarm.id] = (vertex, alarm)
 
     def _held(self, node: Node) -> HeldAlarm | None:
         return (self._memory.deduced if node.nesting else self._memory.reported).get(node.id)
@@ -163,7 +163,7 @@ class Ledger:
 
     def _clear(self, vertex: str, trigger: CauseId) -> None:
         if held := self._memory.deduced.get(vertex):
-            self._writes.cleared[held.id] = cause = self._transaction.record(
+            self.writes.cleared[held.id] = cause = self._transaction.record(
                 CauseKind.ALARM,
                 f"alarm '{held.name}' on {held.target} from template {held.template} cleared",
                 trigger,
@@ -194,14 +194,14 @@ class Ledger:
             summary = f"state {state} on {vertex} from template {template}"
             grounds = self._grounds(witness, trigger)
             cause = record(CauseKind.STATE, summary, *grounds, subject=vertex)
-            self._writes.states[vertex] = kept = HeldState(state, template, cause)
+            self.writes.states[vertex] = kept = HeldState(state, template, cause)
             self._journal.put(states, vertex, kept)
             if held and held.state == state:
                 return
         elif held:
             summary = f"state {held.state} on {vertex} from template {held.template} withdrawn"
             cause = record(CauseKind.STATE, summary, trigger, subject=vertex)
-            self._writes.states[vertex] = None
+            self.writes.states[vertex] = None
             self._journal.remove(states, vertex)
         else:
             return
@@ -215,7 +215,7 @@ class Ledger:
             numbers = (source.id, target.id)
             if self._memory.links.get(ends) != numbers:
                 self._journal.put(self._memory.links, ends, numbers)
-                self._writes.links[numbers] = ()
+                self.writes.links[numbers] = ()
 
     def _unlink(self, ends: tuple[str, str]) -> None:
         memory = self._memory
@@ -225,7 +225,7 @@ class Ledger:
             if (target in memory.deduced or target in memory.reported) and (
                 source in memory.reported or source in memory.deduced
             ):
-                self._writes.links[numbers] = None
+                self.writes.links[numbers] = None
 
     def _do(self, key: str, witness: Support, trigger: CauseId) -> None:
         if key in self._memory.calls:
@@ -242,14 +242,14 @@ class Ledger:
         )
         cause = self._tell_of_call(call, "", self._grounds(witness, trigger))
         self._journal.put(self._memory.calls, key, call)
-        self._writes.actions[key] = (call, self._transaction.now, cause)
-        self._writes.done.append((call, cause))
+        self.writes.actions[key] = (call, self._transaction.now, cause)
+        self.done.append((call, cause))
 
     def _undo(self, key: str, trigger: CauseId) -> None:
         if call := self._memory.calls.get(key):
             self._journal.remove(self._memory.calls, key)
-            self._writes.actions[key] = None
-            self._writes.undone.append((call, self._tell_of_call(call, " ended", [trigger])))
+            self.writes.actions[key] = None
+            self.undone.append((call, self._tell_of_call(call, " ended", [trigger])))
 
     def _tell_of_call(self, call: Call, news: str, grounds: list[CauseId]) -> CauseId:
         summary = describe_call(call)

@@ -2,14 +2,16 @@
 
 import asyncio
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
 
 import structlog
 
+from gridwarden.handlers.scenarios.calls import dispatch
 from gridwarden.handlers.scenarios.core.errors import RunawayError
 from gridwarden.handlers.scenarios.core.facts import Fact, Kind
 from gridwarden.handlers.scenarios.core.graph import EdgeKey
@@ -31,7 +33,9 @@ EXPIRY = TaskKind("vertex-expiry", str)
 
 # A thread of its own, so that no other blocking work can hold up the graph.
 _THREAD = ThreadPoolExecutor(max_workers=1, thread_name_prefix="scenarios")
+_BLOCK_SECONDS = 0.01
 _WRITE_AFTER_SECONDS = 0.02
+_ROWS_IN_A_LOT = 3000
 
 
 class Revision:
@@ -45,8 +49,9 @@ class Revision:
         self._transaction = transaction
         self._forget = forget
         self._journal = Journal(memory.engine)
-        self._writes = Writes(transaction)
-        self._ledger = Ledger(memory, transaction, self._journal, self._writes)
+        self._ledger = Ledger(memory, transaction, self._journal)
+        self._ready: deque[Writes] = deque()
+        """Lots that the thread has finished with, oldest first."""
         self._reversible = True
         self._runaway: RunawayError | None = None
         self._trigger: CauseId | None = None
@@ -61,25 +66,42 @@ class Revision:
         keep turning or the process would lose its ownership and its connections.
         """
         self._working = True
-        running = asyncio.get_running_loop().run_in_executor(_THREAD, work, self)
-        failure = await self._write_while(running)
-        await asyncio.wait([running])
+        running = _THREAD.submit(work, self)
+        # Most work is over in a moment, and sooner if the loop does not compete for the GIL.
+        quick = wait([running], timeout=_BLOCK_SECONDS).done
+        failure = None if quick else await self._write_while(asyncio.wrap_future(running))
         self._working = False
         running.result()
         if failure:
             raise failure
+        await self._store_lots()
         await self._writes.flush()
+        await dispatch(self._transaction, self._ledger.done, self._ledger.undone)
+        await self._transaction.flush()
+
+    @property
+    def _writes(self) -> Writes:
+        return self._ledger.writes
 
     async def _write_while(self, running: asyncio.Future[None]) -> Exception | None:
         """Give the database its share early. A failure must wait until memory is at rest."""
+        failure = None
         try:
             while not (await asyncio.wait([running], timeout=_WRITE_AFTER_SECONDS))[0]:
-                await self._transaction.write_ahead()
-                # The server ends a transaction that stays silent for 30 seconds.
-                await self._transaction.connection.execute("SELECT")
+                if not self._ready:
+                    await self._transaction.write_ahead()
+                    # The server ends a transaction that stays silent for 30 seconds.
+                    await self._transaction.connection.execute("SELECT")
+                await self._store_lots()
         except Exception as error:
-            return error
-        return None
+            failure = error
+        await asyncio.gather(running, return_exceptions=True)
+        return failure
+
+    async def _store_lots(self) -> None:
+        while self._ready:
+            await self._ready.popleft().flush()
+            await self._transaction.write_ahead()
 
     def put_vertex(
         self,
@@ -168,6 +190,9 @@ class Revision:
                 self.install(self._suspend(self._runaway, trigger), trigger)
             elif facts:
                 self._enter(facts, trigger)
+        if len(self._writes) >= _ROWS_IN_A_LOT:
+            self._ready.append(self._writes)
+            self._ledger.writes = Writes(self._transaction)
 
     def install(self, rulebook: Rulebook, trigger: CauseId) -> None:
         """Evaluate the whole graph by these rules, and store only what differs."""

@@ -1,21 +1,18 @@
 """The rows that a batch of graph events changes, written in a few statements."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from gridwarden.handlers.scenarios.calls import dispatch
 from gridwarden.handlers.scenarios.core.graph import EdgeKey
 from gridwarden.handlers.scenarios.memory import Datasource, HeldAlarm, HeldState, Key
 from gridwarden.handlers.spine.causes import CauseId
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
-from gridwarden.schema.scenarios import Call
+from gridwarden.handlers.spine.writer import Columns, Table
 
 sql = Statements(__file__)
 
-_Columns = tuple[Any, ...]
-_ROWS_AT_ONCE = 10_000
-_ALARM_COLUMNS = ("vertex", *HeldAlarm._fields, "raised", "cleared")
+_ALARMS = Table("alarms", ("vertex", *HeldAlarm._fields, "raised", "cleared"), sql.add_alarms)
 
 
 class Writes:
@@ -23,25 +20,30 @@ class Writes:
 
     def __init__(self, transaction: Transaction) -> None:
         self._transaction = transaction
-        self.vertices: dict[str, _Columns | None] = {}
-        self.edges: dict[EdgeKey, _Columns | None] = {}
+        self.vertices: dict[str, Columns | None] = {}
+        self.edges: dict[EdgeKey, Columns | None] = {}
         self.datasources: dict[str, Datasource] = {}
-        self.links: dict[tuple[int, int], _Columns | None] = {}
+        self.links: dict[tuple[int, int], Columns | None] = {}
         self.states: dict[str, HeldState | None] = {}
-        self.actions: dict[str, _Columns | None] = {}
-        self.suspensions: dict[str, _Columns] = {}
+        self.actions: dict[str, Columns | None] = {}
+        self.suspensions: dict[str, Columns] = {}
 
         self.stale_listings: set[str] = set()
         self.listings: dict[str, list[Key]] = {}
         self.raised: dict[int, tuple[str, HeldAlarm]] = {}
         self.revised: dict[int, HeldAlarm] = {}
         self.cleared: dict[int, CauseId] = {}
-        self.done: list[tuple[Call, CauseId]] = []
-        self.undone: list[tuple[Call, CauseId]] = []
+
+    def __len__(self) -> int:
+        """The rows of the tables that can take many."""
+        many = (self.vertices, self.edges, self.links, self.states, self.raised, self.cleared)
+        return sum(map(len, many))
 
     async def flush(self) -> None:
+        """Hand the rows to the transaction's writer."""
+        connection = self._transaction.connection
         if self._looks_rows_up():
-            await self._transaction.connection.execute(sql.prefer_indexes)
+            await connection.execute(sql.prefer_indexes)
         await self._store(self.vertices, sql.put_vertices, sql.drop_vertices)
         await self._store(self.edges, sql.put_edges, sql.drop_edges)
         await self._store(self.datasources, sql.put_datasources)
@@ -50,18 +52,16 @@ class Writes:
         await self._store(self.actions, sql.put_actions, sql.drop_actions)
         await self._store(self.suspensions, sql.put_suspensions)
         await self._store_alarms()
-        connection = self._transaction.connection
         if self.stale_listings:
             await connection.execute(sql.drop_listings, list(self.stale_listings))
         for datasource, keys in self.listings.items():
             await connection.execute(sql.add_listing, datasource, keys)
-        await dispatch(self._transaction, self.done, self.undone)
 
     def _looks_rows_up(self) -> bool:
         keyed = (self.vertices, self.edges, self.links, self.states, self.actions)
         return bool(self.revised or self.cleared) or any(None in rows.values() for rows in keyed)
 
-    async def _store(self, rows: Mapping[Any, _Columns | None], put: str, drop: str = "") -> None:
+    async def _store(self, rows: Mapping[Any, Columns | None], put: str, drop: str = "") -> None:
         kept, gone = [], []
         for key, columns in rows.items():
             parts = key if isinstance(key, tuple) else (key,)
@@ -69,24 +69,20 @@ class Writes:
                 gone.append(parts)
             else:
                 kept.append(parts + columns)
-        await self._execute(drop, gone)
-        await self._execute(put, kept)
-
-    async def _execute(self, statement: str, rows: Sequence[_Columns], *more: object) -> None:
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            columns = zip(*rows[start : start + _ROWS_AT_ONCE], strict=True)
-            await self._transaction.connection.execute(statement, *columns, *more)
+        await self._transaction.writer.write(drop, gone)
+        await self._transaction.writer.write(put, kept)
 
     async def _store_alarms(self) -> None:
-        connection, now = self._transaction.connection, self._transaction.now
-        rows: list[_Columns] = []
+        writer, now = self._transaction.writer, self._transaction.now
+        rows: list[Columns] = []
         for number, (vertex, first) in self.raised.items():
             alarm = self.revised.pop(number, first)
             if cause := self.cleared.pop(number, None):
                 rows.append((vertex, *alarm[:-1], cause, now, now))
             else:
                 rows.append((vertex, *alarm, now, None))
-        if rows:
-            await connection.copy_records_to_table("alarms", records=rows, columns=_ALARM_COLUMNS)
-        await self._execute(sql.revise_alarms, list(self.revised.values()))
-        await self._execute(sql.clear_alarms, list(self.cleared.items()), now)
+        await writer.insert(_ALARMS, rows)
+        await writer.write(sql.revise_alarms, list(self.revised.values()))
+        if not self.revised.keys().isdisjoint(self.cleared):
+            await writer.send()
+        await writer.write(sql.clear_alarms, list(self.cleared.items()), now)

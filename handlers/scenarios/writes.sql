@@ -34,6 +34,13 @@ DELETE FROM snapshot_listings WHERE datasource = ANY ($1::text[])
 -- name: add_listing
 INSERT INTO snapshot_listings (datasource, keys) VALUES ($1, $2)
 
+-- name: add_alarms
+INSERT INTO alarms (vertex, id, type, name, target, severity, template, cause, raised, cleared)
+SELECT * FROM unnest(
+    $1::text[], $2::bigint[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[],
+    $8::bigint[], $9::timestamptz[], $10::timestamptz[]
+)
+
 -- name: revise_alarms
 UPDATE alarms
 SET type = new.type, name = new.name, target = new.target, severity = new.severity,

@@ -16,6 +16,8 @@ from gridwarden.handlers.spine.causes import CauseId, CauseKind, Operator
 from gridwarden.handlers.spine.database import Connection, classified_errors
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.topics import Payload, TaskKind, Topic
+from gridwarden.handlers.spine.workers import POLL
+from gridwarden.handlers.spine.writer import Columns, Table, Writer
 from gridwarden.schema import limits
 from gridwarden.schema.queues import EVENTS_EXCHANGE
 from gridwarden.schema.text import storable
@@ -27,12 +29,25 @@ sql = Statements(__file__)
 
 OUTBOX_WORKER = "outbox"
 _MESSAGE_IDS = map("{:032x}".format, itertools.count(secrets.randbits(127)))
-_COLUMNS = {
-    "causes": ("id", "at", "kind", "subject", "aspect", "summary", "parents"),
-    "audit": ("at", "actor", "action", "reason", "cause"),
-    "outbox": ("at", "exchange", "routing_key", "message_id", "correlation_id", "body"),
-    "tasks": ("kind", "key", "due", "payload", "cause"),
-}
+
+
+def _parents_as_text(cause: Columns) -> Columns:
+    return (*cause[:-1], f"{{{','.join(map(str, cause[-1]))}}}")
+
+
+_CAUSES = Table(
+    "causes",
+    ("id", "at", "kind", "subject", "aspect", "summary", "parents"),
+    sql.add_causes,
+    _parents_as_text,
+)
+_AUDIT = Table("audit", ("at", "actor", "action", "reason", "cause"), sql.add_audit)
+_OUTBOX = Table(
+    "outbox",
+    ("at", "exchange", "routing_key", "message_id", "correlation_id", "body"),
+    sql.add_letters,
+)
+_TASKS = Table("tasks", ("kind", "key", "due", "payload", "cause"), sql.add_tasks)
 
 
 class _Task(NamedTuple):
@@ -43,15 +58,15 @@ class _Task(NamedTuple):
     cause: CauseId | None
 
 
-@dataclass
+@dataclass(slots=True)
 class _Unwritten:
-    rows: dict[str, list[tuple[object, ...]]] = field(default_factory=dict)
+    causes: list[Columns] = field(default_factory=list)
+    audit: list[Columns] = field(default_factory=list)
+    letters: list[Columns] = field(default_factory=list)
+    tasks: list[Columns] = field(default_factory=list)
     keyed_tasks: dict[tuple[str, bytes], tuple[_Task | None, bool]] = field(default_factory=dict)
     """For each key, the task (None to cancel it) and whether it replaces a stored one."""
     outcomes: list[tuple[str, str]] = field(default_factory=list)
-
-    def add(self, table: str, row: tuple[object, ...]) -> None:
-        self.rows.setdefault(table, []).append(row)
 
 
 def _digest(key: str) -> bytes:
@@ -63,6 +78,8 @@ class Transaction:
 
     def __init__(self, spine: "Spine", connection: Connection) -> None:
         self.connection = connection
+        self.writer = Writer(connection)
+        """For writes that nothing reads back before the next `flush`."""
         self.now = spine.clock.now()
         self.committing = False
         """Once true, an error leaves it unknown whether the transaction took effect."""
@@ -82,9 +99,10 @@ class Transaction:
     ) -> CauseId:
         """Record a change and what led to it. `why` finds it by `subject` and shows `summary`."""
         cause = self._spine.cause_ids.take()
-        known = [parent for parent in parents if parent is not None]
-        row = (cause, self.now, kind, subject, aspect, storable(summary), known)
-        self._unwritten.add("causes", row)
+        if None in parents:
+            parents = tuple(filter(None, parents))
+        row = (cause, self.now, kind, subject, aspect, storable(summary), parents)
+        self._unwritten.causes.append(row)
         return cause
 
     def record_command(self, operator: Operator, action: str) -> CauseId:
@@ -92,7 +110,7 @@ class Transaction:
         summary = f"{operator.name} {action}" + (f": {operator.reason}" if operator.reason else "")
         cause = self.record(CauseKind.OPERATOR, summary)
         words = map(storable, (operator.name, action, operator.reason))
-        self._unwritten.add("audit", (self.now, *words, cause))
+        self._unwritten.audit.append((self.now, *words, cause))
         return cause
 
     def publish(
@@ -130,8 +148,8 @@ class Transaction:
         self._send("", queue, next(_MESSAGE_IDS), correlation_id, body)
 
     def _send(self, *letter: str | bytes | None) -> None:
-        self._unwritten.add("outbox", (self.now, *letter))
-        self.wake(OUTBOX_WORKER)
+        self._unwritten.letters.append((self.now, *letter))
+        self._workers_to_wake.add(OUTBOX_WORKER)
 
     def schedule(
         self,
@@ -149,9 +167,9 @@ class Transaction:
         """
         digest = None if key is None else _digest(key)
         task = _Task(kind.name, digest, due or self.now, kind.codec.dump_json(payload), cause)
-        self.wake(kind.name)
+        self.wake(kind.name, due)
         if digest is None:
-            self._unwritten.add("tasks", task)
+            self._unwritten.tasks.append(task)
             return
         earlier, replaces = self._unwritten.keyed_tasks.get((kind.name, digest), (None, False))
         if replace or earlier is None:
@@ -168,9 +186,10 @@ class Transaction:
             if subscription.wants(payload):
                 self.schedule(subscription.kind, payload, cause, key=key)
 
-    def wake(self, worker: str) -> None:
-        """After the commit, have this process's worker look for work without waiting to poll."""
-        self._workers_to_wake.add(worker)
+    def wake(self, worker: str, due: datetime | None = None) -> None:
+        """After the commit, have this process's worker look for work that cannot await its poll."""
+        if due is None or due - self.now <= POLL:
+            self._workers_to_wake.add(worker)
 
     def on_commit(self, callback: Callable[[], object]) -> None:
         """For log lines and metrics, which must not tell of what was rolled back."""
@@ -210,7 +229,7 @@ class Transaction:
         try:
             yield
         except BaseException:
-            self._unwritten = _Unwritten()
+            self._unwritten, self.writer = _Unwritten(), Writer(self.connection)
             del self._on_commit[commits:]
             while len(self._on_rollback) > rollbacks:
                 self._on_rollback.pop()()
@@ -218,22 +237,27 @@ class Transaction:
 
     async def flush(self) -> None:
         """Write what is buffered. Needed only to read it back within the transaction."""
-        await self.write_ahead()
-        unwritten, self._unwritten = self._unwritten, _Unwritten()
         # Writing in one order everywhere avoids deadlocks.
-        keyed = sorted(unwritten.keyed_tasks.items())
-        for statement, batch in (
+        keyed = sorted(self._unwritten.keyed_tasks.items())
+        for statement, rows in (
             (sql.cancel, [key for key, (task, _) in keyed if task is None]),
             (sql.schedule, [task for _, (task, replace) in keyed if task and replace]),
-            (sql.schedule_unless_pending, [task for _, (task, replace) in keyed if not replace]),
+            (sql.schedule_unless_pending, [t for _, (t, replace) in keyed if t and not replace]),
         ):
-            if batch:
-                await self.connection.execute(statement, *zip(*batch, strict=True))
+            await self.writer.write(statement, rows)
+        await self.write_ahead()
+        self._unwritten = _Unwritten()
 
     async def write_ahead(self) -> None:
         """Write the causes and events so far. Another thread may go on recording meanwhile."""
-        for table, columns in _COLUMNS.items():
-            buffered = self._unwritten.rows.get(table, [])
+        unwritten = self._unwritten
+        for table, buffered in (
+            (_CAUSES, unwritten.causes),
+            (_AUDIT, unwritten.audit),
+            (_OUTBOX, unwritten.letters),
+            (_TASKS, unwritten.tasks),
+        ):
             if rows := buffered[:]:
                 del buffered[: len(rows)]
-                await self.connection.copy_records_to_table(table, records=rows, columns=columns)
+                await self.writer.insert(table, rows)
+        await self.writer.send()

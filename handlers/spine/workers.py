@@ -1,7 +1,10 @@
 """Background work that the scheduler, or a timeline, turns."""
 
 from abc import ABC, abstractmethod
-from datetime import datetime
+from datetime import datetime, timedelta
+
+POLL = timedelta(seconds=1)
+"""No worker rests for longer. Wake-ups stay within a process; this finds what others left."""
 
 
 class Worker(ABC):

@@ -169,7 +169,7 @@ class Desk(Shelf):
         lifetime = self.rulebook.lifetimes[row.status]
         row.inspect_on(next_inspection(row, self.seconds, lifetime, until))
         if row.wake_at is not earlier:
-            self.transaction.wake(INSPECTOR)
+            self.transaction.wake(INSPECTOR, row.wake_at)
         self.changed[row] = None
 
     def retire(self, row: Row, cause: CauseId | None) -> None:

@@ -190,8 +190,6 @@ class Journal:
 
     async def write(self) -> None:
         transaction = self._transaction
-        if self._history:
-            columns = zip(*self._history, strict=True)
-            await transaction.connection.execute(sql.append, transaction.now, *columns)
+        await transaction.writer.write(sql.append, self._history, transaction.now)
         if self._letters:
             await notices.post(transaction, self._rulebook, self._letters)
