@@ -1,6 +1,8 @@
 """Turns each worker whenever it is woken, has work falling due, or has not looked for a while."""
 
 import asyncio
+import random
+from datetime import datetime
 
 import structlog
 
@@ -14,7 +16,6 @@ from gridwarden.handlers.spine.workers import POLL, Worker
 
 log = structlog.get_logger()
 
-_POLL_SECONDS = POLL.total_seconds()
 _AFTER_FAILURE_SECONDS = 5.0
 DRAIN_SECONDS = 15.0
 
@@ -32,11 +33,13 @@ async def run_worker(
     spine: Spine, lifecycle: Lifecycle, worker: Worker, ownership: Ownership | None = None
 ) -> None:
     wakeup = spine.wakeups[worker.name]
+    rest = 0.0
     while not lifecycle.stopping:
+        only_polling = rest > 0 and not wakeup.is_set()
         wakeup.clear()
         try:
             with lifecycle.busy(worker.name):
-                rest = await _turn(spine, worker, ownership)
+                rest = await _turn(spine, worker, ownership, only_polling)
         except DatabaseUnavailableError as error:
             lifecycle.database_outage.note(error)
             await lifecycle.sleep()
@@ -50,17 +53,26 @@ async def run_worker(
     await worker.finish(DRAIN_SECONDS)
 
 
-async def _turn(spine: Spine, worker: Worker, ownership: Ownership | None) -> float:
+async def _turn(
+    spine: Spine, worker: Worker, ownership: Ownership | None, only_polling: bool
+) -> float:
     """Returns how many seconds the worker may rest."""
     await worker.tend()
-    if not await may_turn(spine, worker, ownership):
-        return _POLL_SECONDS
     began = spine.clock.now()
-    if await worker.turn():
-        return 0
-    if spine.wakeups[worker.name].is_set():
+    if only_polling and worker.runs_tasks:
+        due = await worker.next_due()
+        if due is None or due > began:
+            return _rest(spine, due)
+    if not await may_turn(spine, worker, ownership):
+        return _rest(spine, None)
+    if await worker.turn() or spine.wakeups[worker.name].is_set():
         return 0
     due = await worker.next_due()
-    if due is None or due <= began:  # What was due and not taken is in other hands.
-        return _POLL_SECONDS
-    return min(max((due - spine.clock.now()).total_seconds(), 0.001), _POLL_SECONDS)
+    # What was due and not taken is in other hands.
+    return _rest(spine, due if due and due > began else None)
+
+
+def _rest(spine: Spine, due: datetime | None) -> float:
+    # If all workers polled at the same moment, they would hold up the messages that came then.
+    longest = POLL * random.uniform(0.7, 1)
+    return max((min(due - spine.clock.now(), longest) if due else longest).total_seconds(), 0.001)

@@ -92,11 +92,11 @@ class Batch:
         await reject(self._transaction, self._queue, rejections)
         for arrival in fresh:
             arrival.answer.accepted = len(arrival.reading.items) - len(arrival.answer.rejected)
-        await self._mark_seen([arrival for arrival in fresh if arrival.message_id])
 
         for arrival, first_answer in repeats:
             arrival.answer = first_answer.model_copy(update={"duplicate": True})
         self._reply(arrivals)
+        await self._mark_seen([arrival for arrival in fresh if arrival.message_id])
         self._transaction.on_commit(lambda: self._report(arrivals))
         return [arrival.answer for arrival in arrivals]
 
@@ -132,16 +132,19 @@ class Batch:
         return None
 
     async def _mark_seen(self, arrivals: Sequence[_Arrival]) -> None:
-        if not arrivals:
-            return
-        ids = [arrival.message_id for arrival in arrivals]
-        answers = [a.answer.model_dump_json(exclude_defaults=True).encode() for a in arrivals]
-        now = self._transaction.now
+        transaction = self._transaction
+        rows = [
+            (arrival.message_id, arrival.answer.model_dump_json(exclude_defaults=True).encode())
+            for arrival in arrivals
+        ]
         try:
-            await self._transaction.connection.execute(
-                sql.mark_seen, self._queue, now, ids, answers
+            await transaction.writer.write(
+                sql.mark_seen, sorted(rows), self._queue, transaction.now
             )
+            await transaction.flush()
         except asyncpg.UniqueViolationError as error:
+            if getattr(error, "table_name", None) != "seen_messages":
+                raise
             raise ContentionError("the same message was applied elsewhere meanwhile") from error
 
     def _reply(self, arrivals: Sequence[_Arrival]) -> None:

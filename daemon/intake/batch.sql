@@ -3,4 +3,4 @@ SELECT message_id, answer FROM seen_messages WHERE queue = $1 AND message_id = A
 
 -- name: mark_seen
 INSERT INTO seen_messages (queue, at, message_id, answer)
-SELECT $1, $2, * FROM unnest($3::text[], $4::bytea[]) ORDER BY 3
+SELECT $3, $4, * FROM unnest($1::text[], $2::bytea[])

@@ -65,6 +65,7 @@ class Revision:
         One event may reach a million vertices. It is applied beside the event loop, which must
         keep turning or the process would lose its ownership and its connections.
         """
+        await self._transaction.writer.send()
         self._working = True
         running = _THREAD.submit(work, self)
         # Most work is over in a moment, and sooner if the loop does not compete for the GIL.
@@ -77,7 +78,6 @@ class Revision:
         await self._store_lots()
         await self._writes.flush()
         await dispatch(self._transaction, self._ledger.done, self._ledger.undone)
-        await self._transaction.flush()
 
     @property
     def _writes(self) -> Writes:

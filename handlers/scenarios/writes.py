@@ -59,7 +59,8 @@ class Writes:
 
     def _looks_rows_up(self) -> bool:
         keyed = (self.vertices, self.edges, self.links, self.states, self.actions)
-        return bool(self.revised or self.cleared) or any(None in rows.values() for rows in keyed)
+        older_alarms = (self.revised.keys() | self.cleared.keys()) - self.raised.keys()
+        return bool(older_alarms) or any(None in rows.values() for rows in keyed)
 
     async def _store(self, rows: Mapping[Any, Columns | None], put: str, drop: str = "") -> None:
         kept, gone = [], []

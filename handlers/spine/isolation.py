@@ -4,9 +4,29 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError
+from gridwarden.handlers.spine.spine import Begin, Result, transact
 from gridwarden.handlers.spine.transaction import Transaction
 
 Entry = TypeVar("Entry")
+
+
+async def transact_batch(begin: Begin, work: Callable[[Transaction], Awaitable[Result]]) -> Result:
+    """`transact` for work that isolates. Bad items are rare, so it first tries without that."""
+    attempt = None
+
+    async def hope(transaction: Transaction) -> Result:
+        nonlocal attempt
+        attempt, transaction.isolates = transaction, False
+        return await work(transaction)
+
+    try:
+        return await transact(begin, hope)
+    except (DatabaseUnavailableError, NotOwnerError):
+        raise
+    except Exception:
+        if attempt is None or attempt.committing:
+            raise
+    return await transact(begin, work)
 
 
 async def apply_isolating(
@@ -17,6 +37,9 @@ async def apply_isolating(
 ) -> None:
     """Apply `entries` in order, halving a batch that fails until the culprits stand alone."""
     if not entries:
+        return
+    if not transaction.isolates:
+        await apply(transaction, entries)
         return
     try:
         async with transaction.savepoint():

@@ -13,7 +13,7 @@ from asyncpg import Record
 from gridwarden.handlers.spine.backoff import backoff
 from gridwarden.handlers.spine.causes import CauseId
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError, PermanentError
-from gridwarden.handlers.spine.isolation import apply_isolating
+from gridwarden.handlers.spine.isolation import apply_isolating, transact_batch
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.leases import LEASE, LeasedWorker
 from gridwarden.handlers.spine.spine import Spine, transact
@@ -69,12 +69,7 @@ async def due_times(spine: Spine, workers: Sequence[Worker]) -> list[datetime | 
     """Each worker's `next_due`, with one query for all tasks. It reads the whole table."""
     async with spine.database.connection() as connection:
         by_kind = dict(map(tuple, await connection.fetch(sql.next_due_by_kind)))
-    return [
-        by_kind.get(worker.name)
-        if isinstance(worker, TimerWorker | EffectWorker)
-        else await worker.next_due()
-        for worker in workers
-    ]
+    return [by_kind.get(w.name) if w.runs_tasks else await w.next_due() for w in workers]
 
 
 class TimerWorker(Worker, Generic[Payload]):
@@ -82,6 +77,8 @@ class TimerWorker(Worker, Generic[Payload]):
 
     A task that makes `handle` raise is tried again later, alone.
     """
+
+    runs_tasks = True
 
     def __init__(
         self,
@@ -102,7 +99,7 @@ class TimerWorker(Worker, Generic[Payload]):
         return await _next_due(self._job.spine, self.name)
 
     async def turn(self) -> bool:
-        return await transact(self._job.transaction, self._run_batch)
+        return await transact_batch(self._job.transaction, self._run_batch)
 
     async def _run_batch(self, transaction: Transaction) -> bool:
         async def handle(transaction: Transaction, rows: Sequence[Record]) -> None:
@@ -128,6 +125,8 @@ class EffectWorker(LeasedWorker[Record], Generic[Payload]):
     then `give_up` is told. Error texts are logged and stored, so they must hold no secret.
     To recur, a keyed task schedules itself again when it settles, with `replace=False`.
     """
+
+    runs_tasks = True
 
     def __init__(
         self,

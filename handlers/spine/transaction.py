@@ -83,6 +83,8 @@ class Transaction:
         self.now = spine.clock.now()
         self.committing = False
         """Once true, an error leaves it unknown whether the transaction took effect."""
+        self.isolates = True
+        """Whether a batch's bad item is set aside. If not, it fails the whole transaction."""
         self._spine = spine
         self._unwritten = _Unwritten()
         self._on_commit: list[Callable[[], object]] = []
@@ -117,7 +119,10 @@ class Transaction:
         self, routing_key: str, subject: str, data: Mapping[str, object], cause: CauseId | None
     ) -> None:
         """Send a CloudEvent after the commit. `data` may hold datetimes, enums and dataclasses."""
-        self._count(routing_key, str(data.get("status") or data.get("Status") or ""))
+        outcomes = self._unwritten.outcomes
+        if not outcomes:
+            self.on_commit(partial(self._spine.outcomes.update, outcomes))
+        outcomes.append((routing_key, str(data.get("status") or data.get("Status") or "")))
         if not self._spine.publishes_events:
             return
         event_id = next(_MESSAGE_IDS)
@@ -138,11 +143,6 @@ class Transaction:
             # The broker would refuse it for ever, and with it every event behind it.
             body = orjson.dumps(event | {"data": {"truncated": True}}, option=orjson.OPT_UTC_Z)
         self._send(EVENTS_EXCHANGE, routing_key, event_id, None, body)
-
-    def _count(self, routing_key: str, status: str) -> None:
-        if not self._unwritten.outcomes:
-            self.on_commit(partial(self._spine.outcomes.update, self._unwritten.outcomes))
-        self._unwritten.outcomes.append((routing_key, status))
 
     def reply(self, queue: str, correlation_id: str | None, body: bytes) -> None:
         self._send("", queue, next(_MESSAGE_IDS), correlation_id, body)

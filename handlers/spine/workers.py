@@ -14,6 +14,8 @@ class Worker(ABC):
     """Whether it changes the outside world, and so stops while the daemon is paused."""
     owner_only = False
     """Whether it runs only in the process that owns its job."""
+    runs_tasks = False
+    """Whether all its work is the stored tasks that bear its name."""
 
     @abstractmethod
     async def turn(self) -> bool:

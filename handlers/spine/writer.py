@@ -33,13 +33,13 @@ class Writer:
     """Statements that wait together run in no set order, so no two may touch the same row."""
 
     def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+        self.connection = connection
         self._waiting: dict[str, Columns] = {}
 
     async def insert(self, table: Table, rows: Sequence[Columns]) -> None:
         if len(rows) > _FEW_ROWS:
             await self.send()
-            copy = self._connection.copy_records_to_table
+            copy = self.connection.copy_records_to_table
             await copy(table.name, records=rows, columns=table.columns)
         else:
             await self.write(table.insert, [*map(table.flatten, rows)] if table.flatten else rows)
@@ -47,17 +47,20 @@ class Writer:
     async def write(self, statement: str, rows: Sequence[Columns], *more: object) -> None:
         """For an INSERT, UPDATE or DELETE that takes an array for each column, and then `more`."""
         for start in range(0, len(rows), _MOST_ROWS):
-            if statement in self._waiting:
-                await self.send()
-            self._waiting[statement] = (*zip(*rows[start : start + _MOST_ROWS], strict=True), *more)
+            await self.add(statement, *zip(*rows[start : start + _MOST_ROWS], strict=True), *more)
         if len(rows) > _FEW_ROWS:
             await self.send()
+
+    async def add(self, statement: str, *arguments: object) -> None:
+        if statement in self._waiting:
+            await self.send()
+        self._waiting[statement] = arguments
 
     async def send(self) -> None:
         waiting, self._waiting = self._waiting, {}
         if waiting:
             arguments = chain.from_iterable(waiting.values())
-            await self._connection.execute(_joined(tuple(waiting)), *arguments)
+            await self.connection.execute(_joined(tuple(waiting)), *arguments)
 
 
 @lru_cache

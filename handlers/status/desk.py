@@ -73,7 +73,8 @@ class Desk(Shelf):
             return
         self.changed = {row: None for row in self.changed if not row.stored}
         await self._freezes.read()
-        self._writing = asyncio.create_task(store.save(self.connection, rows))
+        await store.save(self.transaction.writer, rows)
+        self._writing = asyncio.create_task(self.transaction.writer.send())
         try:
             for _ in range(2):  # One turn of the loop starts the statement, and one sends it.
                 await asyncio.sleep(0)
@@ -206,10 +207,12 @@ class Desk(Shelf):
     async def close(self) -> None:
         await self._write_rows()
         if self._sites_touched or self._sites_to_decide:
+            await self.transaction.writer.send()
             await self._decide_sites()
             await self._write_rows()
         await self.journal.write()
         if self._made_room:
+            await self.transaction.writer.send()
             await reconsider_withheld(self.connection, self.now)
             self.transaction.wake(INSPECTOR)
 
@@ -229,6 +232,6 @@ class Desk(Shelf):
     async def _write_rows(self) -> None:
         if self._retired:
             await store.delete(self.connection, self._retired)
-        await store.save(self.connection, self.changed)
+        await store.save(self.transaction.writer, self.changed)
         self._retired, self.changed, self.unsaved = [], {}, []
         self._ledger.recount()

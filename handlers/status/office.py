@@ -34,6 +34,7 @@ class Office:
 
     @asynccontextmanager
     async def desk(self, transaction: Transaction) -> AsyncIterator[Desk]:
+        await transaction.writer.send()
         desk = Desk(transaction, self.rulebook, self._deduced_states)
         yield desk
         await desk.close()

@@ -10,6 +10,7 @@ from asyncpg import Record
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.errors import ContentionError
 from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.writer import Writer
 from gridwarden.handlers.status.core.matching import posix_pattern
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.verdicts import Witness
@@ -45,12 +46,13 @@ async def load(connection: Connection, names: Collection[str], *, lock: bool) ->
     return [row_from(record) for record in records]
 
 
-async def save(connection: Connection, rows: Collection[Row]) -> None:
+async def save(writer: Writer, rows: Collection[Row]) -> None:
+    """Rows that are stored already may wait in the writer."""
     new = sorted((row for row in rows if not row.stored), key=key_of)
     if known := [row for row in rows if row.stored]:
-        await connection.execute(_UPDATE, orjson.dumps(known).decode())
+        await writer.add(_UPDATE, orjson.dumps(known).decode())
     if new:
-        outcome = await connection.execute(_INSERT, orjson.dumps(new).decode())
+        outcome = await writer.connection.execute(_INSERT, orjson.dumps(new).decode())
         if outcome != f"INSERT 0 {len(new)}":
             raise ContentionError("another process registered the same element")
     for row in new:
