@@ -36,8 +36,8 @@ class Writes:
 
     def __len__(self) -> int:
         """The rows of the tables that can take many."""
-        many = (self.vertices, self.edges, self.links, self.states, self.raised, self.cleared)
-        return sum(map(len, many))
+        graph = len(self.vertices) + len(self.edges)
+        return graph + len(self.raised) + len(self.cleared) + len(self.links) + len(self.states)
 
     async def flush(self) -> None:
         """Hand the rows to the transaction's writer."""
