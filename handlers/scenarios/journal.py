@@ -3,6 +3,7 @@
 from typing import Any, TypeVar
 
 from gridwarden.handlers.scenarios.core.engine import Engine
+from gridwarden.handlers.scenarios.core.facts import Fact
 from gridwarden.handlers.scenarios.core.graph import EdgeKey
 from gridwarden.handlers.scenarios.core.nodes import Properties
 
@@ -12,6 +13,8 @@ Value = TypeVar("Value")
 
 class Journal:
     def __init__(self, engine: Engine) -> None:
+        self.entered: list[Fact] = []
+        """The facts whose explanation was written."""
         self._engine = engine
         self._entries: list[tuple[dict[Any, Any], Any, Any]] = []
         self._vertices: dict[str, Properties] = {}
@@ -43,4 +46,5 @@ class Journal:
             self._engine.graph.set_edge(edge, existed)
         for vertex, properties in self._vertices.items():
             self._engine.graph.set_vertex(vertex, properties)
-        self._engine.settle()
+        for fact in (*self._engine.settle(), *self.entered):
+            fact.forget_witness()

@@ -1,6 +1,7 @@
 """Does and undoes: turns changed facts into rows, causes, events and follow-ups."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from uuid import uuid4
 
 from gridwarden.handlers.scenarios.calls import describe_call
@@ -83,8 +84,7 @@ class Ledger:
         held = memory.reported.get(vertex)
         if node is None or node.properties.get("category") != Category.ALARM:
             if held:
-                self.writes.cleared[held.id] = self._tell_of(vertex, held, " cleared", trigger)
-                self._journal.remove(memory.reported, vertex)
+                self._clear_reported(vertex, held, trigger)
             return
         properties, target = node.properties, held.target if held else None
         if target is None or not memory.engine.graph.has_edge((vertex, ON, target)):
@@ -102,9 +102,19 @@ class Ledger:
             return
         if held and held.target and (held.name, held.target) != (alarm.name, alarm.target):
             self._tell_of(vertex, held, " cleared", trigger)
+            self._journal.put(memory.former_targets, vertex, held.target)
         grade = f" ({alarm.severity})" if alarm.severity else ""
         alarm = alarm._replace(cause=self._tell_of(vertex, alarm, grade, trigger))
         self._keep_alarm(memory.reported, vertex, alarm, held)
+
+    def _clear_reported(self, vertex: str, held: HeldAlarm, trigger: CauseId) -> None:
+        memory = self._memory
+        self.writes.cleared[held.id] = self._tell_of(vertex, held, " cleared", trigger)
+        self._journal.remove(memory.reported, vertex)
+        if target := memory.former_targets.get(vertex):
+            self._journal.remove(memory.former_targets, vertex)
+            if held.target is None:
+                self.writes.revised[held.id] = held._replace(target=target)
 
     def _tell_of(self, vertex: str, alarm: HeldAlarm, news: str, trigger: CauseId) -> CauseId:
         """Record it under the vertex's id, and once it is on something under its name too."""
@@ -228,9 +238,12 @@ class Ledger:
                 self.writes.links[numbers] = None
 
     def _do(self, key: str, witness: Support, trigger: CauseId) -> None:
-        if key in self._memory.calls:
-            return
         producer, row = witness
+        if held := self._memory.calls.get(key):
+            if held.template != producer.template:  # Another template now holds the mark.
+                mark = replace(held, template=producer.template, match=producer.match(row))
+                self._keep_call(key, mark, self._grounds(witness, trigger))
+            return
         call = Call(
             str(uuid4()),
             str(producer.rule.action.type),
@@ -240,10 +253,13 @@ class Ledger:
             producer.arguments(row),
             producer.rule.shadow,
         )
-        cause = self._tell_of_call(call, "", self._grounds(witness, trigger))
+        self.done.append((call, self._keep_call(key, call, self._grounds(witness, trigger))))
+
+    def _keep_call(self, key: str, call: Call, grounds: list[CauseId]) -> CauseId:
+        cause = self._tell_of_call(call, "", grounds)
         self._journal.put(self._memory.calls, key, call)
         self.writes.actions[key] = (call, self._transaction.now, cause)
-        self.done.append((call, cause))
+        return cause
 
     def _undo(self, key: str, trigger: CauseId) -> None:
         if call := self._memory.calls.get(key):

@@ -75,6 +75,8 @@ class Memory:
 
         self.last_alarm = 0
         self.reported: dict[str, HeldAlarm] = {}
+        self.former_targets: dict[str, str] = {}
+        """What reported alarms were on before, so that their history has a target."""
         self.deduced: dict[str, HeldAlarm] = {}
         self.states: dict[str, HeldState] = {}
         self.links: dict[tuple[str, str], tuple[int, int]] = {}

@@ -9,6 +9,7 @@ from contextlib import suppress
 from datetime import datetime
 from functools import partial
 
+import orjson
 import structlog
 
 from gridwarden.handlers.scenarios.calls import dispatch
@@ -112,7 +113,7 @@ class Revision:
     ) -> None:
         memory, former = self.memory, self._graph.properties(properties["id"])
         vertex: str = (former or properties)["id"]
-        changed = properties != former
+        changed = _differ(properties, former)
         moved = self._attribute(vertex, datasource, exists=bool(former))
         if not (changed or moved or expires != memory.expiries.get(vertex)):
             return
@@ -208,9 +209,12 @@ class Revision:
                 rulebook = self._suspend(runaway, trigger)
         if memory.evaluating:
             self._ledger.withdraw_all_but(facts, trigger)
-            self._enter([fact for fact in facts if not self._ledger.is_stored(fact)], trigger)
+            for fact in filter(self._ledger.is_stored, facts):
+                fact.forget_witness()
+            self._enter([fact for fact in facts if fact.witness], trigger)
 
     def _enter(self, facts: list[Fact], trigger: CauseId) -> None:
+        self._journal.entered += facts
         self._ledger.enter(sorted(facts, key=lambda fact: fact.kind is Kind.LINK), trigger)
 
     def _suspend(self, runaway: RunawayError, trigger: CauseId) -> Rulebook:
@@ -293,6 +297,12 @@ class Revision:
             with suppress(RunawayError):
                 return self._journal.take_back()
         return self._forget()
+
+
+def _differ(one: Properties, other: Properties) -> bool:
+    # To Python, 1 and true are equal.
+    as_json = partial(orjson.dumps, option=orjson.OPT_SORT_KEYS)
+    return one != other or as_json(one) != as_json(other)
 
 
 def evaluate(memory: Memory) -> list[Fact]:

@@ -90,10 +90,14 @@ class TopologyWatcher(Worker):
         for vertex, properties in topology.vertices.items():
             # A file may name another datasource's vertex, only to join it to its own.
             if not graph.properties(vertex) or memory.owner_of(vertex) == DATASOURCE:
-                revision.put_vertex(properties, DATASOURCE, None, origin)
+                # The file that gave the other properties may be the one that is invalid.
+                kept = graph.properties(vertex) if topology.faults else {}
+                revision.put_vertex(kept | properties, DATASOURCE, None, origin)
         for edge in topology.edges:
             if not graph.has_edge(edge):
                 revision.put_edge(edge, DATASOURCE, origin)
+        if topology.faults:
+            revision.settle()
+            return
         unlisted = memory.owned.get(DATASOURCE, {}).keys() - topology.vertices.keys()
-        gone = () if topology.faults else unlisted - topology.edges
-        revision.complete_listing(DATASOURCE, gone, origin)
+        revision.complete_listing(DATASOURCE, unlisted - topology.edges, origin)

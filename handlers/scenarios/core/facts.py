@@ -128,6 +128,10 @@ class Fact:
                 return self.witness
         return next(iter(min(groups)[1])) if groups else None
 
+    def forget_witness(self) -> None:
+        """The stored explanation may name another match, so the next change must renew it."""
+        self.witness = None
+
     def is_given_by(self, template: str | None) -> bool:
         groups = (group for (value, _), group in self.supports.items() if value == self.value)
         return any(producer.template == template for group in groups for producer, _ in group)
