@@ -68,6 +68,14 @@ async def test_an_older_measurement_never_replaces_a_newer_one(start):
     assert await site.history() == ["Active"]
 
 
+@pytest.mark.parametrize(("time", "status"), [("2026-01-06", "Active"), ("2062-01-05", "Banned")])
+async def test_a_date_far_ahead_does_not_shut_out_the_next_measurement(start, time, status):
+    site = await start({"policies": SPACE})
+    await site.send(node(**space(50), time=f"{time} 00:00"))
+    await site.send(node(**space(0), time="2026-01-05 00:00"))
+    assert await site.status() == status
+
+
 async def test_leaving_banned_keeps_the_reasons_and_waits_in_probing(start):
     """DIRACGrid/DIRAC#376"""
     site = await start({"policies": SPACE})

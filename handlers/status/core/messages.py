@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from gridwarden.handlers.status.core.rows import Row
@@ -15,6 +15,8 @@ from gridwarden.schema.statuses import Status
 
 _NEVER_YEAR = 9999
 _LONGEST_REASON = 4000
+# A sender's broken clock must not shut out all the measurements that follow.
+_BELIEVABLY_AHEAD = timedelta(days=1).total_seconds()
 
 
 @dataclass(slots=True)
@@ -107,7 +109,7 @@ def store_measurement(
 ) -> None:
     """Keep a measurement, unless it says when it was `taken` and the row has a newer one."""
     earlier = row.measurements.get(key)
-    if earlier and taken is not None and taken < earlier["time"]:
+    if earlier and taken is not None and taken < earlier["time"] <= now + _BELIEVABLY_AHEAD:
         return
     origin = None
     if value and key.partition("@")[0] == DOWNTIME:
