@@ -21,7 +21,6 @@ class CauseKind(StrEnum):
     ELEMENT = "element"
     POLICY = "policy"
     REQUEST = "request"
-    VERTEX = "vertex"
     ALARM = "alarm"
     STATE = "state"
     TEMPLATE = "template"

@@ -8,6 +8,7 @@ from gridwarden.handlers.status.core.matching import any_of
 from gridwarden.handlers.status.plugins import ACTION_GROUP, POLICY_GROUP, load_fault
 from gridwarden.schema.config.actions import ACTION_ARGS, ActionSettings, AppriseArgs
 from gridwarden.schema.config.policies import POLICY_TYPES
+from gridwarden.schema.config.secrets import UnreadSecret
 from gridwarden.schema.config.status import StatusSettings
 from gridwarden.schema.elements import ALL, Family
 from gridwarden.schema.faults import KeyPath, suggestion
@@ -42,11 +43,9 @@ def _action_faults(
     for key in ("to", "url"):
         if action.active and not getattr(action.args, key, True):
             yield SettingFault((*path, "args"), f"without {key} it reaches nobody", warning=True)
-    if isinstance(action.args, AppriseArgs) and action.args.url:
-        url = action.args.url.get_secret_value()
-        # Offline, a secret that is kept elsewhere is only a stand-in.
-        if "://" in url and not apprise_accepts(url):
-            yield SettingFault((*path, "args", "url"), "Apprise cannot use it", warning=True)
+    url = action.args.url if isinstance(action.args, AppriseArgs) else None
+    if url and not isinstance(url, UnreadSecret) and not apprise_accepts(url.get_secret_value()):
+        yield SettingFault((*path, "args", "url"), "Apprise cannot use it", warning=True)
     for policy, patterns in action.results.items():
         if policy not in settings.policies:
             cause = "no such policy, so this is ignored" + suggestion(policy, settings.policies)

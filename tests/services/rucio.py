@@ -15,11 +15,11 @@ from pathlib import Path
 from urllib.parse import quote
 from urllib.request import ProxyHandler, Request, build_opener
 
-import asyncpg
 import pytest
 
 from gridwarden.daemon.sandbox.daemon import wait_until
 from gridwarden.daemon.sandbox.ports import free_port
+from tests.services.database import execute
 from tests.services.install import tool_environment
 from tests.services.rucio_front import RucioFront
 
@@ -239,20 +239,12 @@ class RucioAccount:
 
     async def sql(self, statement, *arguments):
         """For states that only Rucio's daemons reach, each of which takes seconds to start."""
-        await _execute(self.server.database_url, statement, *arguments)
+        await execute(self.server.database_url, statement, *arguments)
 
     async def erase_rule(self, rule_id):
         for table in ("locks", "dataset_locks"):
             await self.sql(f"DELETE FROM {table} WHERE rule_id = $1", rule_id)
         await self.sql("DELETE FROM rules WHERE id = $1", rule_id)
-
-
-async def _execute(url, statement, *arguments):
-    connection = await asyncpg.connect(url)
-    try:
-        await connection.execute(statement, *arguments)
-    finally:
-        await connection.close()
 
 
 _running = []
@@ -266,7 +258,7 @@ def rucio_server(postgres):
         return
     name = f"rucio_{os.getpid()}"
     loop = asyncio.new_event_loop()
-    loop.run_until_complete(_execute(postgres(), f"CREATE DATABASE {name}"))
+    loop.run_until_complete(execute(postgres(), f"CREATE DATABASE {name}"))
     loop.close()
     with (
         tempfile.TemporaryDirectory(prefix="gridwarden-") as folder,
