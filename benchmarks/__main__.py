@@ -27,10 +27,13 @@ def _arguments() -> argparse.Namespace:
     add("loads", nargs="*", default=usual, metavar="LOAD", help=f"default: {' '.join(usual)}")
     add("--peers", type=Path, default="../shared/peers", help="the scripts for DIRAC and Vitrage")
     add("--scale", type=float, default=1, help="multiplies sizes and lengths; 0.1 for a quick look")
+    add("--rounds", type=int, default=3, help="how often a load and its peer take turns")
     add("--results", type=Path, default=RESULTS, help="gets a JSON file for each load")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.loads if name not in LOADS]:
         parser.error(f"no load is called {unknown[0]!r}; there are {', '.join(LOADS)}")
+    if arguments.rounds < 1:
+        parser.error("--rounds must be at least 1")
     return arguments
 
 
@@ -38,7 +41,7 @@ def main() -> None:
     arguments = _arguments()
     # Ended either way, it stops the servers that it has started.
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    options = Options(Peers(arguments.peers), arguments.scale)
+    options = Options(Peers(arguments.peers), arguments.scale, arguments.rounds)
     if not arguments.peers.is_dir():
         print(f"There is no {arguments.peers}, so DIRAC and Vitrage are not measured.")
     arguments.results.mkdir(parents=True, exist_ok=True)

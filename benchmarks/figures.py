@@ -66,8 +66,3 @@ class Report:
     figures: list[Figure]
     series: dict[str, list[float]] = field(default_factory=dict)
     """Samples over time, for the plot."""
-
-
-def beside_peer(rate: float, peer: str, peer_rate: float | None, target: float) -> list[Figure]:
-    ratio = rate / peer_rate if peer_rate else None
-    return [Figure(peer, peer_rate, "/s"), Figure("ratio", ratio, "times", at_least=target)]

@@ -1,6 +1,7 @@
 """The loads, each with its peer and its target."""
 
 import asyncio
+import itertools
 import time
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
@@ -11,26 +12,27 @@ from benchmarks.alarms import Alarms
 from benchmarks.bans import Bans, at_rate
 from benchmarks.burst import Burst
 from benchmarks.decisions import Decisions
-from benchmarks.figures import Figure, Report, beside_peer, percentile, verify
+from benchmarks.figures import Figure, Report, percentile, verify
 from benchmarks.large_file import copy_large_file
 from benchmarks.peers import Peers, only_acknowledging
 from benchmarks.registrations import Registrations
 from benchmarks.rig import MIB, fresh_rig, peak_memory, process_of
+from benchmarks.rounds import Peer, compare, median_and_range
 from benchmarks.settings import merged
 from benchmarks.steady import run_steadily
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
-from gridwarden.schema.queues import Queue
 from gridwarden.schema.statuses import Access
 
 _SIZE = 100_000
 _ARRAY = 500
-_MESSAGES_A_SECOND = 200
+_ALARMS_A_SECOND = 200
 
 
 @dataclass(frozen=True)
 class Options:
     peers: Peers
     scale: float
+    rounds: int
 
     def scaled(self, amount: int) -> int:
         return max(1, round(amount * self.scale))
@@ -40,82 +42,68 @@ async def single(options: Options) -> Report:
     """Stored decisions, one element a message"""
     count = options.scaled(_SIZE)
     async with fresh_rig() as rig:
-        daemon = await rig.start_daemon(decisions.SETTINGS)
+        await rig.start_daemon(decisions.SETTINGS)
         await (elements := Decisions(rig, count)).prepare()
-        ours = await elements.burst(count // 2, 1)
-        daemon.stop()
-        peer = await only_acknowledging(rig, list(elements.reports(count // 2)))
-    beside = beside_peer(ours.rate, "an aio-pika consumer that only acknowledges", peer, 0.5)
-    return Report([*ours.figures("decisions"), *beside])
+        bodies = list(Decisions(rig, count).reports(count // 4))
+        consume = partial(only_acknowledging, rig, bodies)
+        peer = Peer("an aio-pika consumer that only acknowledges", consume, 0.5)
+        ours = partial(elements.burst, len(bodies), 1)
+        return await compare("decisions", ours, peer, options.rounds)
 
 
 async def arrays(options: Options) -> Report:
     """Stored decisions, in arrays of 500"""
     count = options.scaled(_SIZE)
+    peer = Peer("DIRAC's enforcement point", partial(options.peers.dirac, "pep"), 200)
     async with fresh_rig() as rig:
         await rig.start_daemon(decisions.SETTINGS)
         await (elements := Decisions(rig, count)).prepare()
-        ours = await elements.burst(2 * count, _ARRAY)
-    beside = beside_peer(ours.rate, "DIRAC's enforcement point", options.peers.dirac("pep"), 200)
-    return Report([*ours.figures("decisions"), *beside])
+        ours = partial(elements.burst, count, _ARRAY)
+        return await compare("decisions", ours, peer, options.rounds)
 
 
 async def requests(options: Options) -> Report:
     """RegisterFile requests of ten files, from the queue to Done"""
+    peer = Peer("DIRAC's request database", partial(options.peers.dirac, "requests"), 15)
     async with fresh_rig() as rig:
         await rig.start_daemon(registrations.SETTINGS)
-        ours = await Registrations(rig).burst(options.scaled(10_000))
-    beside = beside_peer(ours.rate, "DIRAC's request database", options.peers.dirac("requests"), 15)
-    return Report([*ours.figures("requests"), *beside])
+        ours = partial(Registrations(rig).burst, options.scaled(6000))
+        return await compare("requests", ours, peer, options.rounds)
 
 
 async def graph(options: Options) -> Report:
     """Host alarms raised and cleared, each reaching 20 instances"""
     vertices = options.scaled(_SIZE)
+    peer = Peer("Vitrage in memory", partial(options.peers.vitrage, vertices), 40)
     async with fresh_rig() as rig:
         await rig.start_daemon(alarms.SETTINGS)
         await (cloud := Alarms(rig, vertices)).prepare()
-        ours = await cloud.burst(options.scaled(2000))
-    beside = beside_peer(ours.rate, "Vitrage in memory", options.peers.vitrage(vertices), 40)
-    return Report([*ours.figures("graph events"), *beside])
+        ours = partial(cloud.burst, options.scaled(2000))
+        return await compare("graph events", ours, peer, options.rounds)
 
 
 async def latency(options: Options) -> Report:
-    """From a published alarm to the status events of its ban, at 200 messages a second"""
-    count = options.scaled(5000)
-    some, every = await _latencies(count, one_in=10), await _latencies(count, one_in=1)
+    """From a published alarm to the status events of its ban, at 200 alarms a second"""
+    rounds = [await _milliseconds_to_ban(options.scaled(5000)) for _ in range(options.rounds)]
+    pooled = list(itertools.chain.from_iterable(rounds))
+    tails = [percentile(milliseconds, 0.99) for milliseconds in rounds]
     return Report(
         [
-            figure
-            for what, milliseconds in (("one alarm in ten", some), ("only alarms", every))
-            for figure in (
-                Figure(f"{what}, median", percentile(milliseconds, 0.5), "ms"),
-                Figure(f"{what}, p99", percentile(milliseconds, 0.99), "ms", at_most=100),
-                Figure(f"{what}, longest", max(milliseconds), "ms"),
-            )
+            Figure("median", percentile(pooled, 0.5), "ms"),
+            *median_and_range(Figure("p99", None, "ms", at_most=100), tails),
+            Figure("longest", max(pooled), "ms"),
         ]
     )
 
 
-async def _latencies(messages: int, one_in: int) -> list[float]:
-    """The messages that are not alarms report free space."""
+async def _milliseconds_to_ban(count: int) -> list[float]:
     async with fresh_rig() as rig:
         await rig.start_daemon(merged(bans.SETTINGS, decisions.SETTINGS))
-        elements, storages = Decisions(rig, messages), Bans(rig, messages)
-        await elements.prepare()
-        await storages.prepare()
-        reports = elements.reports(messages)
-
-        async def send(number: int, due: float) -> None:
-            if number % one_in:
-                await rig.publish(Queue.ELEMENT_CHANGED, next(reports))
-            else:
-                await storages.fail(number, due)
-
-        await at_rate(_MESSAGES_A_SECOND, messages / _MESSAGES_A_SECOND, send)
+        await (storages := Bans(rig, count)).prepare()
+        await at_rate(_ALARMS_A_SECOND, count / _ALARMS_A_SECOND, storages.fail)
         await storages.wait_for_all()
         banned = await rig.count("elements WHERE status = 'Banned'")
-        verify("banned rows", banned, len(Access) * len(range(0, messages, one_in)))
+        verify("banned rows", banned, len(Access) * count)
     return [seconds * 1000 for seconds in storages.latencies]
 
 

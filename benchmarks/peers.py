@@ -12,6 +12,7 @@ from typing import Any
 from aio_pika.abc import AbstractIncomingMessage
 
 from benchmarks.rig import Rig
+from gridwarden.daemon.broker.topology import queue_arguments
 from gridwarden.daemon.sandbox.ports import free_port
 from gridwarden.schema.config.spine import BrokerSettings
 from gridwarden.schema.queues import Queue
@@ -22,8 +23,10 @@ _VITRAGE_ALARMS = 100
 
 
 async def only_acknowledging(rig: Rig, bodies: Sequence[object]) -> float:
-    """Messages a second, from the daemon's own queue and with its prefetch."""
-    await rig.publish_all(Queue.ELEMENT_CHANGED, bodies)
+    """Messages a second, from a queue like the daemon's and with its prefetch."""
+    arguments = queue_arguments(Queue.ELEMENT_CHANGED)
+    queue = await rig.channel.declare_queue("peer", durable=True, arguments=arguments)
+    await rig.publish_all(queue.name, bodies)
     remaining, finished = len(bodies), asyncio.Event()
 
     async def acknowledge(message: AbstractIncomingMessage) -> None:
@@ -33,15 +36,16 @@ async def only_acknowledging(rig: Rig, bodies: Sequence[object]) -> float:
             finished.set()
 
     await rig.channel.set_qos(BrokerSettings().prefetch)
-    queue = await rig.channel.get_queue(Queue.ELEMENT_CHANGED.value)
     began = time.monotonic()
-    await queue.consume(acknowledge)
+    consumer = await queue.consume(acknowledge)
     await finished.wait()
-    return len(bodies) / (time.monotonic() - began)
+    seconds = time.monotonic() - began
+    await queue.cancel(consumer)
+    return len(bodies) / seconds
 
 
-def _report_of(*command: object) -> Any:
-    return json.loads(subprocess.check_output([str(word) for word in command]))
+async def _report_of(*command: object) -> Any:
+    return json.loads(await asyncio.to_thread(subprocess.check_output, list(map(str, command))))
 
 
 @dataclass(frozen=True)
@@ -50,18 +54,19 @@ class Peers:
 
     folder: Path
 
-    def dirac(self, benchmark: str) -> float | None:
+    async def dirac(self, benchmark: str) -> float | None:
         if not (script := self.folder / "bench_dirac.py").exists():
             return None
         options = ("--only", benchmark, "--port", free_port())
-        return float(_report_of(self._dirac_python(), script, *options)[benchmark]["per_second"])
+        report = await _report_of(self._dirac_python(), script, *options)
+        return float(report[benchmark]["per_second"])
 
-    def vitrage(self, vertices: int) -> float | None:
+    async def vitrage(self, vertices: int) -> float | None:
         if not (script := self.folder / "vitrage" / "bench_vitrage.py").exists():
             return None
         python = tool_environment("vitrage", "vitrage==15.0.1") / "python"
         options = ("--vertices", vertices, "--alarm-hosts", _VITRAGE_ALARMS, "--skip-activation")
-        report = _report_of(python, "-B", script, *options)
+        report = await _report_of(python, "-B", script, *options)
         if not report["results_correct"] or report["errors"]:
             raise RuntimeError(f"Vitrage did not do the work: {report}")
         return float(report["events_per_s"])

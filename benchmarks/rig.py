@@ -79,7 +79,7 @@ class Rig:
         await asyncio.to_thread(daemon.start)
         return daemon
 
-    async def publish(self, queue: Queue, body: object) -> None:
+    async def publish(self, queue: str, body: object) -> None:
         """As a careful publisher would: persistent, confirmed, and with a message id."""
         self.sent += 1
         message = aio_pika.Message(
@@ -87,9 +87,9 @@ class Rig:
             message_id=_message_id(self.sent),
             delivery_mode=aio_pika.DeliveryMode.PERSISTENT,
         )
-        await self.channel.default_exchange.publish(message, queue.value)
+        await self.channel.default_exchange.publish(message, str(queue))
 
-    async def publish_all(self, queue: Queue, bodies: Iterable[object]) -> None:
+    async def publish_all(self, queue: str, bodies: Iterable[object]) -> None:
         for lot in arrays(bodies, _IN_FLIGHT):
             await asyncio.gather(*(self.publish(queue, body) for body in lot))
 
