@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Callable, Coroutine
 
 import orjson
-from aiormq.abc import DeliveredMessage
+from yarl import URL
 
 from benchmarks.alarms import clearing, edge, raising, resource
 from benchmarks.rig import Rig, until
+from benchmarks.subscriber import subscribe
 from gridwarden.schema.queues import Queue
 from gridwarden.schema.statuses import Access
 
@@ -69,9 +70,8 @@ class Bans:
         await self._rig.fill(Queue.GRAPH_EVENT, itertools.chain.from_iterable(graph))
         storage = {"element": "Resource", "elementType": "StorageElement"}
         await self._rig.fill(Queue.ELEMENT_CHANGED, (storage | {"name": name} for _, name in pairs))
-        # The bare channel, since this listener shares the machine with what it measures.
-        channel = await self._rig.channel.get_underlay_channel()
-        await channel.basic_consume(self._rig.events.name, self._hear, no_ack=True)
+        listening = subscribe(URL(self._rig.broker_url), self._rig.events.name, self._hear)
+        self._rig.cleanup.callback(asyncio.create_task(listening).cancel)
 
     async def fail(self, number: int, due: float) -> None:
         number %= self._storages
@@ -87,8 +87,8 @@ class Bans:
 
         await until(each_alarm_has_its_ban)
 
-    async def _hear(self, message: DeliveredMessage) -> None:
-        data = orjson.loads(message.body)["data"]
+    def _hear(self, event: bytes) -> None:
+        data = orjson.loads(event)["data"]
         if data.get("status") == "Banned":
             self._banned[name := data["name"]] += 1
             if self._banned[name] % len(Access) == 0:

@@ -98,6 +98,7 @@ async def latency(options: Options) -> Report:
 
 async def _milliseconds_to_ban(count: int) -> list[float]:
     async with fresh_rig() as rig:
+        await rig.lay_out_log_files()
         await rig.start_daemon(merged(bans.SETTINGS, decisions.SETTINGS))
         await (storages := Bans(rig, count)).prepare()
         await at_rate(_ALARMS_A_SECOND, count / _ALARMS_A_SECOND, storages.fail)

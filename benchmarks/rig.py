@@ -29,6 +29,7 @@ from gridwarden.schema.queues import EVENTS_EXCHANGE, Queue
 
 MIB = 2**20
 _IN_FLIGHT = 500
+_LOG_FILES = 12
 _PATIENCE_SECONDS = 900
 _SERVERS = {"postgres": "PostgreSQL", "beam.smp": "RabbitMQ"}
 
@@ -116,6 +117,14 @@ class Rig:
             total,
         )
         verify(table, await self.count(rows), total)
+
+    async def lay_out_log_files(self) -> None:
+        """A new PostgreSQL stalls to make each file of its log. One in service reuses them."""
+        for _ in range(_LOG_FILES):
+            await self.database.execute(
+                "SELECT pg_logical_emit_message(false, 'filler', ''), pg_switch_wal()"
+            )
+        await self.database.execute("CHECKPOINT")
 
     async def has_applied_all(self) -> bool:
         last = "SELECT FROM seen_messages WHERE queue = ANY ($1) AND message_id = $2"
