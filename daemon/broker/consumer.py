@@ -10,6 +10,7 @@ import structlog
 from aiormq import Channel
 from aiormq.abc import DeliveredMessage
 
+from gridwarden.daemon import garbage
 from gridwarden.daemon.broker import backlog
 from gridwarden.daemon.broker.topology import DEAD_LETTERS
 from gridwarden.daemon.intake.intake import BATCH_BYTES, Intake
@@ -94,6 +95,7 @@ class Consumer:
                 if not await self._apply(channel, batch):
                     return
             await channel.basic_ack(batch[-1].delivery_tag or 0, multiple=True)
+            garbage.collect_between_batches()
 
     def _may_go_on(self, channel: Channel) -> bool:
         is_owner = self._ownership is None or self._ownership.active.is_set()

@@ -16,14 +16,14 @@ from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import OUTBOX_WORKER
+from gridwarden.handlers.spine.workers import POLL
 
 sql = Statements(__file__)
 log = structlog.get_logger()
 
 _BATCH = 256
-_POLL_SECONDS = 1.0
 _CONFIRM_SECONDS = 20
-_GIVE_WAY_SECONDS = 0.25
+_GIVE_WAY_SECONDS = 0.5
 # Under a lasting overload, work should wait in the broker's queues and not pile up here.
 _LONGEST_GIVING_WAY = timedelta(seconds=30)
 
@@ -49,7 +49,7 @@ class Outbox:
             if sent < _BATCH:
                 if is_last_round:
                     return
-                await wait_for(wakeup, _POLL_SECONDS)
+                await wait_for(wakeup, POLL.total_seconds())
 
     async def _send_batch(self, channel: Channel) -> int:
         async with self._spine.database.connection() as connection, connection.transaction():

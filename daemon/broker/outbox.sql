@@ -6,8 +6,9 @@ SELECT pg_try_advisory_xact_lock(hashtext('gridwarden.outbox')),
        set_config('synchronous_commit', 'off', true), set_config('enable_seqscan', 'off', true)
 
 -- name: oldest
+-- With the limit hidden from the planner, one plan serves every call.
 SELECT id, at, exchange, routing_key, message_id, correlation_id, body
-FROM outbox ORDER BY id LIMIT $1
+FROM outbox ORDER BY id LIMIT (SELECT $1::integer)
 
 -- name: delete
 DELETE FROM outbox WHERE id = ANY ($1::bigint[])

@@ -38,22 +38,25 @@ class Ledger:
         self._journal = journal
 
     def enter(self, facts: Iterable[Fact], trigger: CauseId) -> None:
-        """Links must come after the alarms that they join."""
+        links = []
         for fact in facts:
             kind = fact.kind
-            if kind is Kind.ALARM:
+            if kind is Kind.LINK:
+                links.append(fact)
+            elif kind is Kind.ALARM:
                 if fact.witness:
                     self._raise(fact, fact.witness, trigger)
                 else:
                     self._clear(fact.alarm.id, trigger)
             elif kind is Kind.STATE:
                 self._set_state(fact.target.id, fact.value, fact.witness, trigger)
-            elif kind is Kind.LINK:
-                self._link(fact)
             elif fact.witness:
                 self._do(action_key(fact), fact.witness, trigger)
             else:
                 self._undo(action_key(fact), trigger)
+        # Only now are the alarms that they join numbered.
+        for link in links:
+            self._link(link)
 
     def withdraw_all_but(self, facts: Iterable[Fact], trigger: CauseId) -> None:
         """Undo what is stored, but is none of these facts."""

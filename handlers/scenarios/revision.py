@@ -2,7 +2,6 @@
 
 import asyncio
 import sys
-from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -14,7 +13,7 @@ import structlog
 
 from gridwarden.handlers.scenarios.calls import dispatch
 from gridwarden.handlers.scenarios.core.errors import RunawayError
-from gridwarden.handlers.scenarios.core.facts import Fact, Kind
+from gridwarden.handlers.scenarios.core.facts import Fact
 from gridwarden.handlers.scenarios.core.graph import EdgeKey
 from gridwarden.handlers.scenarios.core.library import Library
 from gridwarden.handlers.scenarios.core.nodes import ON, Properties
@@ -36,7 +35,7 @@ EXPIRY = TaskKind("vertex-expiry", str)
 _THREAD = ThreadPoolExecutor(max_workers=1, thread_name_prefix="scenarios")
 _BLOCK_SECONDS = 0.01
 _WRITE_AFTER_SECONDS = 0.02
-_ROWS_IN_A_LOT = 3000
+_ROWS_IN_A_LOT = 1000
 
 
 class Revision:
@@ -51,8 +50,8 @@ class Revision:
         self._forget = forget
         self._journal = Journal(memory.engine)
         self._ledger = Ledger(memory, transaction, self._journal)
-        self._ready: deque[Writes] = deque()
-        """Lots that the thread has finished with, oldest first."""
+        self._lot: Writes | None = None
+        """Rows that the thread has finished with, and the event loop is to store."""
         self._reversible = True
         self._runaway: RunawayError | None = None
         self._trigger: CauseId | None = None
@@ -76,7 +75,7 @@ class Revision:
         running.result()
         if failure:
             raise failure
-        await self._store_lots()
+        await self._store_lot()
         await self._writes.flush()
         await dispatch(self._transaction, self._ledger.done, self._ledger.undone)
 
@@ -88,21 +87,25 @@ class Revision:
         """Give the database its share early. A failure must wait until memory is at rest."""
         failure = None
         try:
-            while not (await asyncio.wait([running], timeout=_WRITE_AFTER_SECONDS))[0]:
-                if not self._ready:
+            while not running.done():
+                if not await self._store_lot():
                     await self._transaction.write_ahead()
                     # The server ends a transaction that stays silent for 30 seconds.
                     await self._transaction.connection.execute("SELECT")
-                await self._store_lots()
+                if self._lot is None:
+                    await asyncio.wait([running], timeout=_WRITE_AFTER_SECONDS)
         except Exception as error:
             failure = error
         await asyncio.gather(running, return_exceptions=True)
         return failure
 
-    async def _store_lots(self) -> None:
-        while self._ready:
-            await self._ready.popleft().flush()
-            await self._transaction.write_ahead()
+    async def _store_lot(self) -> bool:
+        if self._lot is None:
+            return False
+        await self._lot.flush()
+        self._lot = None
+        await self._transaction.write_ahead()
+        return True
 
     def put_vertex(
         self,
@@ -191,9 +194,8 @@ class Revision:
                 self.install(self._suspend(self._runaway, trigger), trigger)
             elif facts:
                 self._enter(facts, trigger)
-        if len(self._writes) >= _ROWS_IN_A_LOT:
-            self._ready.append(self._writes)
-            self._ledger.writes = Writes(self._transaction)
+        if self._lot is None and len(self._writes) >= _ROWS_IN_A_LOT:
+            self._lot, self._ledger.writes = self._writes, Writes(self._transaction)
 
     def install(self, rulebook: Rulebook, trigger: CauseId) -> None:
         """Evaluate the whole graph by these rules, and store only what differs."""
@@ -215,7 +217,7 @@ class Revision:
 
     def _enter(self, facts: list[Fact], trigger: CauseId) -> None:
         self._journal.entered += facts
-        self._ledger.enter(sorted(facts, key=lambda fact: fact.kind is Kind.LINK), trigger)
+        self._ledger.enter(facts, trigger)
 
     def _suspend(self, runaway: RunawayError, trigger: CauseId) -> Rulebook:
         name, reason, rulebook = runaway.template, str(runaway), self.memory.rulebook

@@ -1,6 +1,7 @@
 -- name: lock
 -- One index look-up for each name, in the order given, whatever the table's statistics say.
-SELECT found.* FROM unnest($1::text[]) AS wanted (name), LATERAL (
+-- With their number hidden from the planner, one plan serves every call.
+SELECT found.* FROM unnest((SELECT $1::text[])) AS wanted (name), LATERAL (
     SELECT * FROM elements WHERE elements.name = wanted.name
     ORDER BY element, status_type, vo FOR UPDATE
 ) AS found

@@ -5,19 +5,16 @@ import signal
 
 import typer
 
+from gridwarden.daemon import garbage
 from gridwarden.daemon.cli.options import ConfigOption
 
 commands = typer.Typer()
-
-# Nearly all that a batch allocates is freed when it ends. Collecting after every 700 objects, as
-# Python does, would spend a fifth of the daemon's time on finding them still in use.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @commands.command()
 def run(config: ConfigOption = None) -> None:
     """Run the daemon. It migrates the database and declares its queues."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    garbage.collect_rarely()
 
     import uvloop
 
