@@ -4,7 +4,7 @@ import gc
 
 # Nearly all that a batch allocates is freed when it ends. Collecting after every 700 objects, as
 # Python does, would spend a fifth of the daemon's time on finding them still in use.
-_OBJECTS_WITHIN_A_BATCH = 100_000
+_OBJECTS_WITHIN_A_BATCH = 250_000
 _OBJECTS_BETWEEN_BATCHES = 3000
 # What outlives one collection is mostly the graph, which takes long to look at again.
 _COLLECTIONS_BEFORE_A_SECOND_LOOK = 1000

@@ -22,8 +22,8 @@ from gridwarden.schema.answers import Answer, Refusal
 
 sql = Statements(__file__)
 
-BATCH_BYTES = 2**17
-"""A batch ends with the message that takes it past this, so that it fits the processor's cache."""
+BATCH_BYTES = 2**19
+"""A batch ends with the message that takes it past this, which bounds its time and memory."""
 
 
 class Intake(Worker):

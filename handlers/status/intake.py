@@ -25,7 +25,7 @@ from gridwarden.schema.faults import InputError
 from gridwarden.schema.measurements import TRANSFER_OUTCOMES
 
 # Their rows fit a socket's buffer, so the database gets all of them at once.
-_ITEMS_PER_WRITE = 128
+_ITEMS_PER_WRITE = 200
 
 
 def absorb(shelf: Shelf, report: Report, rows: list[Row], trigger: Trigger) -> list[Row]:
