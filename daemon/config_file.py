@@ -2,8 +2,16 @@
 
 from pathlib import Path
 
-from gridwarden.client.configuration import SettingsFile, state_folder, with_environment
+from gridwarden.client.configuration import (
+    SettingsFile,
+    find_config,
+    read_text,
+    state_folder,
+    with_environment,
+)
 from gridwarden.schema.config import Config
+
+__all__ = ["ConfigFile", "find_config", "postgres_folder", "read_text", "state_folder"]
 
 
 class ConfigFile(SettingsFile):

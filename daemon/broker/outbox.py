@@ -10,7 +10,7 @@ from asyncpg import Record
 
 from gridwarden.daemon import metrics
 from gridwarden.daemon.broker import backlog
-from gridwarden.daemon.broker.publishing import Letter, publish
+from gridwarden.daemon.broker.publishing import Letter, failures_of, publish
 from gridwarden.daemon.lifecycle import Lifecycle, wait_for
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.spine import Spine
@@ -80,7 +80,10 @@ async def _publish_all(
     channel: Channel, rows: Sequence[Record]
 ) -> tuple[list[int], BaseException | None]:
     """The rows that were confirmed, and a reason if not all were."""
-    errors = await publish(channel, [Letter(*row[2:]) for row in rows], _CONFIRM_SECONDS)
+    letters = [Letter(*row[2:]) for row in rows]
+    async with asyncio.timeout(_CONFIRM_SECONDS):
+        confirmations = await publish(channel, letters)
+    errors = await failures_of(channel, confirmations, _CONFIRM_SECONDS)
     confirmed, failure = [], None
     for row, error in zip(rows, errors, strict=True):
         # A sender whose own reply queue is full goes without.

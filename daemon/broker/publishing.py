@@ -35,22 +35,27 @@ class Letter(NamedTuple):
     body: bytes
 
 
-async def publish(
-    channel: Channel, letters: Sequence[Letter], timeout: float
-) -> list[BaseException | None]:
-    """Why each was not confirmed, or None. Nothing else may publish on the channel meanwhile."""
+async def publish(channel: Channel, letters: Sequence[Letter]) -> list[asyncio.Future[object]]:
+    """Returns a confirmation for each. Nothing else may publish on the channel meanwhile."""
     if channel.is_closed:
         raise ChannelInvalidStateError("the channel is closed")
     payload = b"".join([frame for letter in letters for frame in _frames(channel, letter)])
     confirmations = [channel.loop.create_future() for _ in letters]
     channel.confirmations.update(enumerate(confirmations, start=channel.delivery_tag + 1))
     channel.delivery_tag += len(letters)
-    # A channel fails its own futures when it closes. One of those will do for all.
+    await channel.write_queue.put(ChannelFrame(payload, should_close=False))
+    return confirmations
+
+
+async def failures_of(
+    channel: Channel, confirmations: Sequence[asyncio.Future[object]], timeout: float
+) -> list[BaseException | None]:
+    """Wait for the broker. Gives the reason for each that it has not confirmed, or None."""
+    # A channel fails its own futures when it closes. They are costly, and one will do for all.
     closed = channel.create_future()
     try:
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout):
-                await channel.write_queue.put(ChannelFrame(payload, should_close=False))
                 for each in reversed(confirmations):
                     if not (each.done() or closed.done()):
                         await asyncio.wait((each, closed), return_when=asyncio.FIRST_COMPLETED)

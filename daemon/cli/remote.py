@@ -14,6 +14,7 @@ __all__ = [
     "UNREACHABLE",
     "RemoteError",
     "call",
+    "daemon_url",
     "every_item",
     "exit_codes",
     "segment",
@@ -49,6 +50,11 @@ def endpoint(url: str | None = None, config: Path | None = None) -> Endpoint:
 
         found = daemon_endpoint(load_config(config))
     return replace(found, url=calls.with_scheme(url or found.url), timeout=_TIMEOUT_SECONDS)
+
+
+def daemon_url() -> str:
+    """Kept for programs that import it."""
+    return endpoint().url
 
 
 def call(

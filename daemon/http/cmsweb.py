@@ -18,8 +18,8 @@ _ROLE = "cms-authz-"
 
 @dataclass(frozen=True)
 class CmsCaller:
-    name: str
-    grants: frozenset[tuple[str, str]]
+    name: str = "anonymous"
+    grants: frozenset[tuple[str, str]] = frozenset()
     """Pairs of a role and an item such as `group:reqmgr`."""
 
     def has_any(self, grants: Sequence[Grant]) -> bool:
@@ -27,7 +27,7 @@ class CmsCaller:
         return not wanted.isdisjoint(self.grants)
 
 
-ANONYMOUS = CmsCaller("anonymous", frozenset())
+ANONYMOUS = CmsCaller()
 
 
 def verify(headers: Headers, key: bytes) -> CmsCaller:

@@ -172,6 +172,11 @@ class Removals:
             transaction.cancel(CLEAR_UP, removal.token.hex)
 
 
+async def exists(storage: Storage, name: str) -> bool:
+    """Kept for programs that import it."""
+    return await storage.exists(name)
+
+
 def _watch(transaction: Transaction, removal: Removal, after: timedelta) -> None:
     due = transaction.now + after
     transaction.schedule(CLEAR_UP, removal, None, due=due, key=removal.token.hex)

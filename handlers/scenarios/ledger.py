@@ -29,13 +29,13 @@ def action_key(fact: Fact) -> str:
 class Ledger:
     """`trigger` is always the message, timer or command that led to the change."""
 
-    def __init__(self, memory: Memory, transaction: Transaction, journal: Journal) -> None:
-        self.writes = Writes(transaction)
-        self.done: list[tuple[Call, CauseId]] = []
-        self.undone: list[tuple[Call, CauseId]] = []
+    def __init__(
+        self, memory: Memory, transaction: Transaction, journal: Journal, writes: Writes
+    ) -> None:
         self._memory = memory
         self._transaction = transaction
         self._journal = journal
+        self._writes = writes
 
     def enter(self, facts: Iterable[Fact], trigger: CauseId) -> None:
         links = []
@@ -112,12 +112,12 @@ class Ledger:
 
     def _clear_reported(self, vertex: str, held: HeldAlarm, trigger: CauseId) -> None:
         memory = self._memory
-        self.writes.cleared[held.id] = self._tell_of(vertex, held, " cleared", trigger)
+        self._writes.cleared[held.id] = self._tell_of(vertex, held, " cleared", trigger)
         self._journal.remove(memory.reported, vertex)
         if target := memory.former_targets.get(vertex):
             self._journal.remove(memory.former_targets, vertex)
             if held.target is None:
-                self.writes.revised[held.id] = held._replace(target=target)
+                self._writes.revised[held.id] = held._replace(target=target)
 
     def _tell_of(self, vertex: str, alarm: HeldAlarm, news: str, trigger: CauseId) -> CauseId:
         """Record it under the vertex's id, and once it is on something under its name too."""
@@ -138,9 +138,9 @@ class Ledger:
     ) -> None:
         self._journal.put(among, vertex, alarm)
         if held:
-            self.writes.revised[alarm.id] = alarm
+            self._writes.revised[alarm.id] = alarm
         else:
-            self.writes.raised[alarm.id] = (vertex, alarm)
+            self._writes.raised[alarm.id] = (vertex, alarm)
 
     def _held(self, node: Node) -> HeldAlarm | None:
         return (self._memory.deduced if node.nesting else self._memory.reported).get(node.id)
@@ -176,7 +176,7 @@ class Ledger:
 
     def _clear(self, vertex: str, trigger: CauseId) -> None:
         if held := self._memory.deduced.get(vertex):
-            self.writes.cleared[held.id] = cause = self._transaction.record(
+            self._writes.cleared[held.id] = cause = self._transaction.record(
                 CauseKind.ALARM,
                 f"alarm '{held.name}' on {held.target} from template {held.template} cleared",
                 trigger,
@@ -207,14 +207,14 @@ class Ledger:
             summary = f"state {state} on {vertex} from template {template}"
             grounds = self._grounds(witness, trigger)
             cause = record(CauseKind.STATE, summary, *grounds, subject=vertex)
-            self.writes.states[vertex] = kept = HeldState(state, template, cause)
+            self._writes.states[vertex] = kept = HeldState(state, template, cause)
             self._journal.put(states, vertex, kept)
             if held and held.state == state:
                 return
         elif held:
             summary = f"state {held.state} on {vertex} from template {held.template} withdrawn"
             cause = record(CauseKind.STATE, summary, trigger, subject=vertex)
-            self.writes.states[vertex] = None
+            self._writes.states[vertex] = None
             self._journal.remove(states, vertex)
         else:
             return
@@ -228,7 +228,7 @@ class Ledger:
             numbers = (source.id, target.id)
             if self._memory.links.get(ends) != numbers:
                 self._journal.put(self._memory.links, ends, numbers)
-                self.writes.links[numbers] = ()
+                self._writes.links[numbers] = ()
 
     def _unlink(self, ends: tuple[str, str]) -> None:
         memory = self._memory
@@ -238,7 +238,7 @@ class Ledger:
             if (target in memory.deduced or target in memory.reported) and (
                 source in memory.reported or source in memory.deduced
             ):
-                self.writes.links[numbers] = None
+                self._writes.links[numbers] = None
 
     def _do(self, key: str, witness: Support, trigger: CauseId) -> None:
         producer, row = witness
@@ -256,19 +256,21 @@ class Ledger:
             producer.arguments(row),
             producer.rule.shadow,
         )
-        self.done.append((call, self._keep_call(key, call, self._grounds(witness, trigger))))
+        self._writes.done.append(
+            (call, self._keep_call(key, call, self._grounds(witness, trigger)))
+        )
 
     def _keep_call(self, key: str, call: Call, grounds: list[CauseId]) -> CauseId:
         cause = self._tell_of_call(call, "", grounds)
         self._journal.put(self._memory.calls, key, call)
-        self.writes.actions[key] = (call, self._transaction.now, cause)
+        self._writes.actions[key] = (call, self._transaction.now, cause)
         return cause
 
     def _undo(self, key: str, trigger: CauseId) -> None:
         if call := self._memory.calls.get(key):
             self._journal.remove(self._memory.calls, key)
-            self.writes.actions[key] = None
-            self.undone.append((call, self._tell_of_call(call, " ended", [trigger])))
+            self._writes.actions[key] = None
+            self._writes.undone.append((call, self._tell_of_call(call, " ended", [trigger])))
 
     def _tell_of_call(self, call: Call, news: str, grounds: list[CauseId]) -> CauseId:
         summary = describe_call(call)

@@ -11,7 +11,6 @@ from functools import partial
 import orjson
 import structlog
 
-from gridwarden.handlers.scenarios.calls import dispatch
 from gridwarden.handlers.scenarios.core.errors import RunawayError
 from gridwarden.handlers.scenarios.core.facts import Fact
 from gridwarden.handlers.scenarios.core.graph import EdgeKey
@@ -49,7 +48,8 @@ class Revision:
         self._transaction = transaction
         self._forget = forget
         self._journal = Journal(memory.engine)
-        self._ledger = Ledger(memory, transaction, self._journal)
+        self._writes = Writes(transaction)
+        self._ledger = Ledger(memory, transaction, self._journal, self._writes)
         self._lot: Writes | None = None
         """Rows that the thread has finished with, and the event loop is to store."""
         self._reversible = True
@@ -77,11 +77,6 @@ class Revision:
             raise failure
         await self._store_lot()
         await self._writes.flush()
-        await dispatch(self._transaction, self._ledger.done, self._ledger.undone)
-
-    @property
-    def _writes(self) -> Writes:
-        return self._ledger.writes
 
     async def _write_while(self, running: asyncio.Future[None]) -> Exception | None:
         """Give the database its share early. A failure must wait until memory is at rest."""
@@ -195,7 +190,7 @@ class Revision:
             elif facts:
                 self._enter(facts, trigger)
         if self._lot is None and len(self._writes) >= _ROWS_IN_A_LOT:
-            self._lot, self._ledger.writes = self._writes, Writes(self._transaction)
+            self._lot = self._writes.cut_lot()
 
     def install(self, rulebook: Rulebook, trigger: CauseId) -> None:
         """Evaluate the whole graph by these rules, and store only what differs."""

@@ -1,14 +1,17 @@
 """The rows that a batch of graph events changes, written in a few statements."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
+from gridwarden.handlers.scenarios.calls import dispatch
 from gridwarden.handlers.scenarios.core.graph import EdgeKey
 from gridwarden.handlers.scenarios.memory import Datasource, HeldAlarm, HeldState, Key
 from gridwarden.handlers.spine.causes import CauseId
 from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.writer import Columns, Table
+from gridwarden.schema.scenarios import Call
 
 sql = Statements(__file__)
 
@@ -20,6 +23,11 @@ class Writes:
 
     def __init__(self, transaction: Transaction) -> None:
         self._transaction = transaction
+        self.done: list[tuple[Call, CauseId]] = []
+        self.undone: list[tuple[Call, CauseId]] = []
+        self._begin_lot()
+
+    def _begin_lot(self) -> None:
         self.vertices: dict[str, Columns | None] = {}
         self.edges: dict[EdgeKey, Columns | None] = {}
         self.datasources: dict[str, Datasource] = {}
@@ -39,6 +47,13 @@ class Writes:
         graph = len(self.vertices) + len(self.edges)
         return graph + len(self.raised) + len(self.cleared) + len(self.links) + len(self.states)
 
+    def cut_lot(self) -> "Writes":
+        """Move the rows so far into a lot of their own. The calls stay, to be told in one order."""
+        lot = copy(self)
+        lot.done, lot.undone = [], []
+        self._begin_lot()
+        return lot
+
     async def flush(self) -> None:
         """Hand the rows to the transaction's writer."""
         connection = self._transaction.connection
@@ -56,6 +71,7 @@ class Writes:
             await connection.execute(sql.drop_listings, list(self.stale_listings))
         for datasource, keys in self.listings.items():
             await connection.execute(sql.add_listing, datasource, keys)
+        await dispatch(self._transaction, self.done, self.undone)
 
     def _looks_rows_up(self) -> bool:
         keyed = (self.vertices, self.edges, self.links, self.states, self.actions)

@@ -21,6 +21,7 @@ class CauseKind(StrEnum):
     ELEMENT = "element"
     POLICY = "policy"
     REQUEST = "request"
+    VERTEX = "vertex"
     ALARM = "alarm"
     STATE = "state"
     TEMPLATE = "template"

@@ -39,12 +39,16 @@ class Ownership:
         self.lost.clear()
         return True
 
+    async def heartbeat(self) -> None:
+        if session := self._session:
+            with classified_errors(session):
+                await session.execute("SELECT 1", timeout=_SILENCE_SECONDS / 2)
+
     async def keep_lock(self) -> None:
         """Keep the lock's session from falling silent. Resigns if the server does not answer."""
         try:
-            while session := self._session:
-                with classified_errors(session):
-                    await session.execute("SELECT 1", timeout=_SILENCE_SECONDS / 2)
+            while self._session:
+                await self.heartbeat()
                 await asyncio.sleep(_HEARTBEAT_SECONDS)
         except DatabaseUnavailableError:
             self.resign()

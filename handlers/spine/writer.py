@@ -33,13 +33,13 @@ class Writer:
     """Statements that wait together run in no set order, so no two may touch the same row."""
 
     def __init__(self, connection: Connection) -> None:
-        self.connection = connection
+        self._connection = connection
         self._waiting: dict[str, Columns] = {}
 
     async def insert(self, table: Table, rows: Sequence[Columns]) -> None:
         if len(rows) > _FEW_ROWS:
             await self.send()
-            copy = self.connection.copy_records_to_table
+            copy = self._connection.copy_records_to_table
             await copy(table.name, records=rows, columns=table.columns)
         else:
             await self.write(table.insert, [*map(table.flatten, rows)] if table.flatten else rows)
@@ -60,7 +60,7 @@ class Writer:
         waiting, self._waiting = self._waiting, {}
         if waiting:
             arguments = chain.from_iterable(waiting.values())
-            await self.connection.execute(_joined(tuple(waiting)), *arguments)
+            await self._connection.execute(_joined(tuple(waiting)), *arguments)
 
 
 @lru_cache

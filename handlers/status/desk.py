@@ -73,7 +73,7 @@ class Desk(Shelf):
             return
         self.changed = {row: None for row in self.changed if not row.stored}
         await self._freezes.read()
-        await store.save(self.transaction.writer, rows)
+        await store.save(self.connection, rows, self.transaction.writer)
         self._writing = asyncio.create_task(self.transaction.writer.send())
         try:
             for _ in range(2):  # One turn of the loop starts the statement, and one sends it.
@@ -232,6 +232,6 @@ class Desk(Shelf):
     async def _write_rows(self) -> None:
         if self._retired:
             await store.delete(self.connection, self._retired)
-        await store.save(self.transaction.writer, self.changed)
+        await store.save(self.connection, self.changed, self.transaction.writer)
         self._retired, self.changed, self.unsaved = [], {}, []
         self._ledger.recount()

@@ -46,13 +46,14 @@ async def load(connection: Connection, names: Collection[str], *, lock: bool) ->
     return [row_from(record) for record in records]
 
 
-async def save(writer: Writer, rows: Collection[Row]) -> None:
-    """Rows that are stored already may wait in the writer."""
+async def save(connection: Connection, rows: Collection[Row], writer: Writer | None = None) -> None:
+    """With a `writer`, the rows that are stored already wait in it."""
     new = sorted((row for row in rows if not row.stored), key=key_of)
     if known := [row for row in rows if row.stored]:
-        await writer.add(_UPDATE, orjson.dumps(known).decode())
+        update = writer.add if writer else connection.execute
+        await update(_UPDATE, orjson.dumps(known).decode())
     if new:
-        outcome = await writer.connection.execute(_INSERT, orjson.dumps(new).decode())
+        outcome = await connection.execute(_INSERT, orjson.dumps(new).decode())
         if outcome != f"INSERT 0 {len(new)}":
             raise ContentionError("another process registered the same element")
     for row in new:

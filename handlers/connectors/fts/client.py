@@ -74,6 +74,7 @@ class Fts:
         *,
         activity: str | None = None,
         priority: int | None = None,
+        overwrite: bool = False,
     ) -> str:
         """Start one job for `key`, however often this is repeated, and return its id."""
         credential = self._credential(identity)
@@ -85,7 +86,7 @@ class Fts:
             "id_generator": "deterministic",
             "sid": key,
             "verify_checksum": "both",
-            "overwrite": False,
+            "overwrite": overwrite,
             "retry": -1,
             **({"priority": priority} if priority else {}),
         }

@@ -30,7 +30,9 @@ from gridwarden.handlers.connectors.storage.errors import (
     StorageError,
     UnavailableError,
 )
-from gridwarden.handlers.connectors.storage.staging import refuse_reserved, staging
+from gridwarden.handlers.connectors.storage.staging import STAGING_PREFIX, refuse_reserved, staging
+
+__all__ = ["STAGING_PREFIX", "Hook", "Span", "copy", "staging"]
 
 log = structlog.get_logger()
 
