@@ -16,6 +16,10 @@ def collect_rarely() -> None:
 
 def collect_between_batches() -> None:
     """Look at the little that a batch has left, before it adds up to a pause that shows."""
-    objects, collections, _ = gc.get_count()
-    if objects > _OBJECTS_BETWEEN_BATCHES:
-        gc.collect(1 if collections > _COLLECTIONS_BEFORE_A_SECOND_LOOK else 0)
+    objects, first_looks, second_looks = gc.get_count()
+    if objects <= _OBJECTS_BETWEEN_BATCHES:
+        return
+    if first_looks <= _COLLECTIONS_BEFORE_A_SECOND_LOOK:
+        gc.collect(0)
+    else:
+        gc.collect(1 if second_looks <= gc.get_threshold()[2] else 2)

@@ -59,7 +59,8 @@ async def failures_of(
                 for each in reversed(confirmations):
                     if not (each.done() or closed.done()):
                         await asyncio.wait((each, closed), return_when=asyncio.FIRST_COMPLETED)
-        return [each.exception() if each.done() else TimeoutError() for each in confirmations]
+        silence = closed.exception() if closed.done() else TimeoutError()
+        return [each.exception() if each.done() else silence for each in confirmations]
     finally:
         for future in (closed, *confirmations):
             future.cancel()

@@ -12,7 +12,7 @@ from gridwarden.daemon.intake.batch import Batch, first_answers
 from gridwarden.daemon.intake.message import Message, Reading
 from gridwarden.handlers.spine.errors import NotOwnerError
 from gridwarden.handlers.spine.inbox import Inbox
-from gridwarden.handlers.spine.isolation import transact_batch
+from gridwarden.handlers.spine.isolation import Batches
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.spine import transact
 from gridwarden.handlers.spine.statements import Statements
@@ -36,11 +36,12 @@ class Intake(Worker):
         self.queue = inbox.queue
         self.name = f"relay.{inbox.queue}"
         self._inbox = inbox
+        self._batches = Batches(job.transaction)
 
     async def take(self, messages: Sequence[Message]) -> list[Answer]:
         """Apply messages in one transaction. For a job with one owner, only the owner can."""
         readings = self._read(messages)
-        return await transact_batch(self.job.transaction, lambda tx: self._apply(tx, readings))
+        return await self._batches.transact(lambda tx: self._apply(tx, readings))
 
     async def accept(self, message: Message) -> Answer:
         """Apply a message, or relay it if another process owns the job."""
@@ -62,7 +63,7 @@ class Intake(Worker):
     async def turn(self) -> bool:
         if await self.next_due() is None:
             return False
-        return await transact_batch(self.job.transaction, self._apply_relayed)
+        return await self._batches.transact(self._apply_relayed)
 
     async def next_due(self) -> datetime | None:
         async with self.job.spine.database.connection() as connection:
@@ -83,7 +84,7 @@ class Intake(Worker):
                 # What a standby has already answered for comes first.
                 while ownership and await self.turn():
                     pass
-                return await transact_batch(self.job.transaction, apply)
+                return await self._batches.transact(apply)
         return await transact(self.job.spine.transaction, relay)
 
     def _read(self, messages: Sequence[Message]) -> list[Reading]:

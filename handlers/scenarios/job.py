@@ -49,6 +49,7 @@ class ScenariosJob(Job):
         self.rankings = Rankings(config.scenarios.rankings)
         self.shelf = Shelf(ScenarioSettings())
         self._memory: Memory | None = None
+        self._has_stood_down = False
         self._courier = Courier(self)
         self._watcher = TopologyWatcher(self, self._revise)
         self._installer = TimerWorker(self, RULES_CHANGED, self._follow_rules)
@@ -80,6 +81,8 @@ class ScenariosJob(Job):
         self.shelf = await asyncio.to_thread(Shelf, self.config.scenarios)
 
     async def take_over(self) -> None:
+        if self._has_stood_down:
+            gc.collect()  # The former graph is full of cycles, and loading would freeze it.
         async with self.transaction() as transaction:
             self._memory = await load(transaction.connection, to_keep=True)
             cause = transaction.record(CauseKind.CONFIGURATION, "the templates were loaded")
@@ -87,7 +90,7 @@ class ScenariosJob(Job):
         self._watcher.look_now()
 
     def stand_down(self) -> None:
-        self._memory = None
+        self._memory, self._has_stood_down = None, True
         gc.unfreeze()
 
     async def reconfigure(self, config: Config, cause: CauseId) -> None:

@@ -65,7 +65,7 @@ class Revision:
         One event may reach a million vertices. It is applied beside the event loop, which must
         keep turning or the process would lose its ownership and its connections.
         """
-        await self._transaction.writer.send()
+        await self._transaction.writer.send()  # An earlier revision's rows may be waiting there.
         self._working = True
         running = _THREAD.submit(work, self)
         # Most work is over in a moment, and sooner if the loop does not compete for the GIL.
@@ -293,6 +293,8 @@ class Revision:
         if self._reversible and not (self._runaway or self._working):
             with suppress(RunawayError):
                 return self._journal.take_back()
+        if not self._reversible:
+            log.warning("a change of the whole graph failed; it is loaded again", exc_info=True)
         return self._forget()
 
 

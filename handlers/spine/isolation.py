@@ -10,23 +10,34 @@ from gridwarden.handlers.spine.transaction import Transaction
 Entry = TypeVar("Entry")
 
 
-async def transact_batch(begin: Begin, work: Callable[[Transaction], Awaitable[Result]]) -> Result:
-    """`transact` for work that isolates. Bad items are rare, so it first tries without that."""
-    attempt = None
+class Batches:
+    """Transactions for work that isolates. Bad items are rare, so each is first tried without."""
 
-    async def hope(transaction: Transaction) -> Result:
-        nonlocal attempt
-        attempt, transaction.isolates = transaction, False
-        return await work(transaction)
+    def __init__(self, begin: Begin) -> None:
+        self._begin = begin
+        self._is_wary = False
+        """Outlasts a call, since a failure may cost the ownership and with it the second try."""
 
-    try:
-        return await transact(begin, hope)
-    except (DatabaseUnavailableError, NotOwnerError):
-        raise
-    except Exception:
-        if attempt is None or attempt.committing:
-            raise
-    return await transact(begin, work)
+    async def transact(self, work: Callable[[Transaction], Awaitable[Result]]) -> Result:
+        attempt = None
+
+        async def hope(transaction: Transaction) -> Result:
+            nonlocal attempt
+            attempt, transaction.isolates = transaction, False
+            return await work(transaction)
+
+        if not self._is_wary:
+            try:
+                return await transact(self._begin, hope)
+            except (DatabaseUnavailableError, NotOwnerError):
+                raise
+            except Exception:
+                if attempt is None or attempt.committing:
+                    raise
+                self._is_wary = True
+        result = await transact(self._begin, work)
+        self._is_wary = False
+        return result
 
 
 async def apply_isolating(

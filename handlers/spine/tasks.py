@@ -13,7 +13,7 @@ from asyncpg import Record
 from gridwarden.handlers.spine.backoff import backoff
 from gridwarden.handlers.spine.causes import CauseId
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError, PermanentError
-from gridwarden.handlers.spine.isolation import apply_isolating, transact_batch
+from gridwarden.handlers.spine.isolation import Batches, apply_isolating
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.leases import LEASE, LeasedWorker
 from gridwarden.handlers.spine.spine import Spine, transact
@@ -94,12 +94,13 @@ class TimerWorker(Worker, Generic[Payload]):
         self._kind = kind
         self._handle = handle
         self._batch = batch
+        self._batches = Batches(job.transaction)
 
     async def next_due(self) -> datetime | None:
         return await _next_due(self._job.spine, self.name)
 
     async def turn(self) -> bool:
-        return await transact_batch(self._job.transaction, self._run_batch)
+        return await self._batches.transact(self._run_batch)
 
     async def _run_batch(self, transaction: Transaction) -> bool:
         async def handle(transaction: Transaction, rows: Sequence[Record]) -> None:

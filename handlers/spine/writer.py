@@ -30,7 +30,7 @@ class Table(NamedTuple):
 
 
 class Writer:
-    """Statements that wait together run in no set order, so no two may touch the same row."""
+    """Statements that wait together do not see each other, so no two may touch the same row."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -72,4 +72,5 @@ def _joined(statements: tuple[str, ...]) -> str:
         pieces[1::2] = (f"${place}" for place in places)
         parts.append(f"write_{number} AS (\n{''.join(pieces)}\n)")
         parameters = max(places, default=parameters)
-    return f"WITH {', '.join(parts)} SELECT"
+    # PostgreSQL runs the last one first, and locks are to be taken in the order given.
+    return f"WITH {', '.join(reversed(parts))} SELECT"

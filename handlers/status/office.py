@@ -34,7 +34,7 @@ class Office:
 
     @asynccontextmanager
     async def desk(self, transaction: Transaction) -> AsyncIterator[Desk]:
-        await transaction.writer.send()
+        await transaction.writer.send()  # An earlier desk's rows may be waiting there.
         desk = Desk(transaction, self.rulebook, self._deduced_states)
         yield desk
         await desk.close()

@@ -1,5 +1,8 @@
 """What is stored stays true after a restart, a rollback, a bad file or an odd order of events."""
 
+import gc
+import weakref
+
 import pytest
 
 from gridwarden.daemon.why import explain
@@ -90,3 +93,18 @@ async def test_a_change_from_1_to_true_is_stored(start, query):
     await bench.graph(vertex("h", up=1))
     await bench.graph(vertex("h", up=True))
     assert await query("SELECT properties ->> 'up' AS up FROM vertices") == [{"up": "true"}]
+
+
+async def test_the_former_graph_is_freed_before_it_is_loaded_again(start):
+    bench = await start(BY_DOWN)
+    job = bench.jobs.scenarios
+    await bench.graph(*host("h"), *alarm("a", "down", "h"))
+    former = weakref.ref(job._memory.engine)
+    gc.disable()
+    try:
+        job.stand_down()
+        await job.take_over()
+        assert former() is None
+    finally:
+        gc.enable()
+    assert (await bench.deductions())["states"] == {"h": "ERROR"}

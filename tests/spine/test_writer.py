@@ -3,7 +3,8 @@
 import pytest
 
 from gridwarden.handlers.spine.causes import CauseKind
-from gridwarden.handlers.spine.isolation import transact_batch
+from gridwarden.handlers.spine.errors import NotOwnerError
+from gridwarden.handlers.spine.isolation import Batches
 
 ADD = "INSERT INTO numbers (n, word) SELECT *, $2 FROM unnest($1::int[]) -- $1 twice"
 
@@ -54,5 +55,30 @@ async def test_a_batch_that_fails_after_its_commit_is_not_applied_again(spine, q
         transaction.on_commit(lambda: 1 / 0)
 
     with pytest.raises(ZeroDivisionError):
-        await transact_batch(spine.transaction, work)
+        await Batches(spine.transaction).transact(work)
     assert await query("SELECT summary FROM causes") == [{"summary": "once"}]
+
+
+async def test_after_a_failure_that_cost_the_ownership_the_next_try_isolates(spine):
+    batches, tries = Batches(spine.transaction), []
+    failures = [ZeroDivisionError, NotOwnerError]
+
+    async def work(transaction):
+        tries.append(transaction.isolates)
+        if failures:
+            raise failures.pop(0)
+
+    with pytest.raises(NotOwnerError):
+        await batches.transact(work)
+    await batches.transact(work)
+    await batches.transact(work)
+    assert tries == [False, True, True, False]
+
+
+async def test_statements_that_wait_together_run_in_the_order_given(spine, query):
+    await query("CREATE TABLE numbers (place serial, n int, word text)")
+    async with spine.transaction() as transaction:
+        for word in "abc":
+            await transaction.writer.write(f"{ADD} {word}", [(1,)], word)
+    stored = await query("SELECT word FROM numbers ORDER BY place")
+    assert [row["word"] for row in stored] == list("abc")
