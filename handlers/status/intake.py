@@ -37,6 +37,7 @@ def absorb(shelf: Shelf, report: Report, rows: list[Row], trigger: Trigger) -> l
         if row not in siblings:
             shelf.add(row)
         for kind, value in report.measurements.items():
+            row.check_room_for(kind)
             store_measurement(row, kind, value, taken, shelf.seconds, trigger)
     if len(siblings) == len(rows):
         return rows

@@ -62,6 +62,13 @@ async def test_overlapping_downtimes_count_in_any_order(start):
         assert {row["status"] for row in await site.rows()} == {status}
 
 
+async def test_a_row_that_messages_have_filled_still_takes_a_downtime_by_hand(start):
+    site = await start(RULES)
+    await site.send(node(measurements={f"m{n}": {"x": 1} for n in range(100)}))
+    await site.do("add-downtime", name="n", reason="power cut", **{"for": "2h"})
+    assert await site.status() == "Banned"
+
+
 async def test_a_downtime_by_hand_drains_then_bans_with_no_further_event(start, database):
     """DIRACGrid/diracx#790"""
     site = await start({"policies": {"Downtime": {"args": {"drain": "25m"}}}})

@@ -105,9 +105,12 @@ class Row:
         row.withheld_by = None
         return row
 
-    def measure(self, key: str, value: Any, time: float, cause: int | None = None) -> None:
+    def check_room_for(self, key: str) -> None:
+        """Only messages are refused. A full row must still take probes, sources and downtimes."""
         if key not in self.measurements and len(self.measurements) >= _MOST_MEASUREMENTS:
             raise InputError(f"an element holds at most {_MOST_MEASUREMENTS} measurements")
+
+    def measure(self, key: str, value: Any, time: float, cause: int | None = None) -> None:
         self.measurements[key] = {"time": time, "value": value, "cause": cause}
         if key.startswith(DOWNTIME):
             self._note_downtimes()
