@@ -80,7 +80,7 @@ def _frame(kind: int, channel: int, content: bytes) -> bytes:
 
 
 def _header(letter: Letter) -> bytes:
-    """pamqp takes ten times as long, since it goes through every property that there is."""
+    """pamqp is slower, since it goes through every property that there is."""
     content_type = "application/cloudevents+json" if letter.exchange else "application/json"
     flags, properties = _ALWAYS, _short_string(content_type) + _PERSISTENT
     if letter.correlation_id:

@@ -256,9 +256,8 @@ class Ledger:
             producer.arguments(row),
             producer.rule.shadow,
         )
-        self._writes.done.append(
-            (call, self._keep_call(key, call, self._grounds(witness, trigger)))
-        )
+        cause = self._keep_call(key, call, self._grounds(witness, trigger))
+        self._writes.done.append((call, cause))
 
     def _keep_call(self, key: str, call: Call, grounds: list[CauseId]) -> CauseId:
         cause = self._tell_of_call(call, "", grounds)

@@ -35,6 +35,7 @@ _THREAD = ThreadPoolExecutor(max_workers=1, thread_name_prefix="scenarios")
 _BLOCK_SECONDS = 0.01
 _WRITE_AFTER_SECONDS = 0.02
 _ROWS_IN_A_LOT = 1000
+_as_json = partial(orjson.dumps, option=orjson.OPT_SORT_KEYS)
 
 
 class Revision:
@@ -300,8 +301,7 @@ class Revision:
 
 def _differ(one: Properties, other: Properties) -> bool:
     # To Python, 1 and true are equal.
-    as_json = partial(orjson.dumps, option=orjson.OPT_SORT_KEYS)
-    return one != other or as_json(one) != as_json(other)
+    return one != other or _as_json(one) != _as_json(other)
 
 
 def evaluate(memory: Memory) -> list[Fact]:

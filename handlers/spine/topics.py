@@ -17,7 +17,7 @@ class TaskKind(Generic[Payload]):
         self.codec = TypeAdapter(payload_type)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Topic(Generic[Payload]):
     """Something that one job announces and other jobs may follow up."""
 

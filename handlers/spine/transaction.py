@@ -119,10 +119,7 @@ class Transaction:
         self, routing_key: str, subject: str, data: Mapping[str, object], cause: CauseId | None
     ) -> None:
         """Send a CloudEvent after the commit. `data` may hold datetimes, enums and dataclasses."""
-        outcomes = self._unwritten.outcomes
-        if not outcomes:
-            self.on_commit(partial(self._spine.outcomes.update, outcomes))
-        outcomes.append((routing_key, str(data.get("status") or data.get("Status") or "")))
+        self._count(routing_key, str(data.get("status") or data.get("Status") or ""))
         if not self._spine.publishes_events:
             return
         event_id = next(_MESSAGE_IDS)
@@ -144,12 +141,17 @@ class Transaction:
             body = orjson.dumps(event | {"data": {"truncated": True}}, option=orjson.OPT_UTC_Z)
         self._send(EVENTS_EXCHANGE, routing_key, event_id, None, body)
 
+    def _count(self, routing_key: str, status: str) -> None:
+        if not self._unwritten.outcomes:
+            self.on_commit(partial(self._spine.outcomes.update, self._unwritten.outcomes))
+        self._unwritten.outcomes.append((routing_key, status))
+
     def reply(self, queue: str, correlation_id: str | None, body: bytes) -> None:
         self._send("", queue, next(_MESSAGE_IDS), correlation_id, body)
 
     def _send(self, *letter: str | bytes | None) -> None:
         self._unwritten.letters.append((self.now, *letter))
-        self._workers_to_wake.add(OUTBOX_WORKER)
+        self.wake(OUTBOX_WORKER)
 
     def schedule(
         self,
