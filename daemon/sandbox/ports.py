@@ -16,3 +16,9 @@ def free_port(preferred: int | None = None) -> int:
             probe.bind(("127.0.0.1", port))
             return port
         port = random.SystemRandom().choice(_PORTS)
+
+
+def is_listening(port: int) -> bool:
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=1):
+        return True
+    return False

@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import time
 from contextlib import suppress
@@ -11,7 +10,8 @@ from pathlib import Path
 from typing import Self
 
 from gridwarden.daemon.errors import StartupError
-from gridwarden.daemon.sandbox.ports import free_port
+from gridwarden.daemon.sandbox.daemon import wait_until
+from gridwarden.daemon.sandbox.ports import free_port, is_listening
 
 _START_SECONDS = 180
 # Packages put a wrapper on PATH that switches to the system's user and folders.
@@ -27,6 +27,7 @@ class PrivateRabbit:
         self.folder = folder
         self.port = free_port()
         self.url = f"amqp://guest:guest@127.0.0.1:{self.port}/"
+        self._cluster_port = free_port()
         self._processes: list[subprocess.Popen[bytes]] = []
         self._environment = {
             "PATH": os.environ.get("PATH", os.defpath),
@@ -37,7 +38,7 @@ class PrivateRabbit:
             "RABBITMQ_NODENAME": f"gridwarden{self.port}@localhost",
             "RABBITMQ_NODE_IP_ADDRESS": "127.0.0.1",
             "RABBITMQ_NODE_PORT": str(self.port),
-            "RABBITMQ_DIST_PORT": str(free_port()),
+            "RABBITMQ_DIST_PORT": str(self._cluster_port),
             "RABBITMQ_MNESIA_BASE": str(folder / "data"),
             "RABBITMQ_LOG_BASE": str(folder / "log"),
             "RABBITMQ_CONF_ENV_FILE": str(folder / "rabbitmq-env.conf"),
@@ -70,7 +71,7 @@ class PrivateRabbit:
         self._processes = [self._spawn(name_service), self._spawn(server)]
         deadline = time.monotonic() + _START_SECONDS
         while self._processes[-1].poll() is None and time.monotonic() < deadline:
-            with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), timeout=1):
+            if is_listening(self.port):
                 return
             time.sleep(0.1)
         output = (self.folder / "output").read_text(errors="replace")
@@ -86,6 +87,9 @@ class PrivateRabbit:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+            # Erlang outlives the script that started it. Until it is gone, it would pass for
+            # its successor, or keep that one from starting.
+            wait_until(lambda: not any(map(is_listening, (self.port, self._cluster_port))))
 
     def control(self, *arguments: str) -> str:
         """Run `rabbitmqctl` against this server."""

@@ -1,12 +1,15 @@
 """A broker that is up but will not serve."""
 
 import asyncio
+import signal
+import socket
 
 import pytest
 
 from gridwarden.daemon.broker.link import Link
 from gridwarden.daemon.lifecycle import Lifecycle
 from gridwarden.daemon.outage import Outage
+from gridwarden.daemon.sandbox.rabbitmq import PrivateRabbit
 from tests.services.waiting import eventually
 from tests.spine.test_consumers import FREE_SPACE, disk, statuses
 
@@ -47,3 +50,14 @@ async def test_no_failure_of_the_library_ends_the_link(monkeypatch, error):
     monkeypatch.setattr("aio_pika.connect", connect)
     await Link("amqp://127.0.0.1:1/", "test", lifecycle, Outage("broker")).run(use=None)
     assert lifecycle.stopping
+
+
+@pytest.mark.usefixtures("rabbit")  # For the installation.
+def test_a_killed_broker_serves_again_once_it_has_been_started(tmp_path):
+    with PrivateRabbit(tmp_path) as own:
+        own.stop(signal.SIGKILL)
+        own.start()
+
+        with socket.create_connection(("127.0.0.1", own.port)) as connection:
+            connection.sendall(b"AMQP\0\0\x09\x01")
+            assert b"RabbitMQ" in connection.recv(4096)
