@@ -2,7 +2,6 @@
 
 import argparse
 import asyncio
-import logging
 import shutil
 import signal
 import sys
@@ -26,8 +25,6 @@ def main():
     parser.add_argument("--spacing", type=float, default=4.5, help="mean seconds between faults")
     parser.add_argument("--keep", action="store_true", help="keep logs and data of a good run too")
     options = parser.parse_args()
-    # The publishers' library reports every lost connection at length.
-    logging.getLogger("aiormq").setLevel(logging.CRITICAL)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -24,6 +24,7 @@ from tests.services.rucio import RucioAccount, RucioServer
 HERE = Path(__file__).parent
 STORAGES = ("DISK-A", "DISK-B", "DISK-C")
 SUBSCRIBER = "subscriber"
+_LAST_LINES = 4
 _QUICK_RETRIES = {"first_retry": "1s", "longest_retry": "5s"}
 _OPERATIONS = ("PutAndRegister", "ReplicateAndRegister", "MoveReplica", "RemoveReplica")
 
@@ -74,6 +75,15 @@ class Cluster:
             async with asyncio.timeout(1), self.http.get(f"{node.daemon.url}/readyz") as reply:
                 return (await reply.json())["roles"]["scenarios"]
         return None
+
+    def last_words(self):
+        """The ends of the logs, for a run whose folder cannot be looked at afterwards."""
+        logs = [node.daemon.log_path for node in self.nodes]
+        logs += [*self.rabbit.folder.glob("log/*localhost.log"), self.rabbit.folder / "output"]
+        for log in (*logs, *self.postgres.folder.glob("*.log")):
+            yield f"{log.relative_to(self.folder)}:"
+            lines = log.read_text(errors="replace").splitlines()
+            yield from (f"  {line:.200}" for line in lines[-_LAST_LINES:])
 
     def settings(self):
         policies = {

@@ -13,10 +13,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-import aio_pika
 import aiohttp
 
 from tests.faults.cluster import STORAGES
+from tests.faults.publisher import Publisher
 from tests.services.rucio import DISKS
 
 _DATASETS = 3
@@ -72,6 +72,8 @@ class Load:
         self._seed = seed
         self._ending = False
         self._hurry = []
+        self._publishers = []
+        self._calls = {}
 
     async def prepare(self):
         for _ in range(_DATASETS):
@@ -99,6 +101,11 @@ class Load:
         self._ending = True
         self.burst()
 
+    def obstacles(self):
+        """What has no confirmation yet, and why."""
+        yield from filter(None, (publisher.obstacle for publisher in self._publishers))
+        yield from self._calls.values()
+
     async def _pace(self, seconds):
         hurry = asyncio.Event()
         self._hurry.append(hurry)
@@ -112,6 +119,7 @@ class Load:
         rng, numbers = random.Random(f"{self._seed} {stream}"), itertools.count()
         route = random.Random(f"{self._seed} {stream} route")
         publisher = Publisher(self._cluster.rabbit.url)
+        self._publishers.append(publisher)
 
         async def send(message_id, items):
             invalid = int(rng.random() < 0.05)
@@ -207,14 +215,21 @@ class Load:
 
     async def _call(self, rng, method, path, body, headers, patience):
         """Try the daemons until one confirms."""
+        caller, failure = asyncio.current_task(), None
         while True:
-            url = rng.choice(self._cluster.nodes).daemon.url + path
-            with suppress(aiohttp.ClientError, TimeoutError):
+            node = rng.choice(self._cluster.nodes)
+            self._calls[caller] = f"{method} {path} waits for {node.name}; last failure: {failure}"
+            url = node.daemon.url + path
+            try:
                 call = self._cluster.http.request(method, url, json=body, headers=headers)
                 async with asyncio.timeout(patience), call as reply:
                     if reply.ok:
+                        del self._calls[caller]
                         return
-                    assert reply.status >= 500, f"{path}: {reply.status} {await reply.text()}"
+                    failure = f"{reply.status} {await reply.text()}"
+                    assert reply.status >= 500, f"{path}: {failure}"
+            except (aiohttp.ClientError, TimeoutError) as error:
+                failure = repr(error)
             await asyncio.sleep(0.3)
 
 
@@ -234,34 +249,3 @@ def _topology(part):
         events += [vertex(name, "storage"), vertex(f"switch-{name}", "switch")]
         events += [edge(f"switch-{name}", "connects", name)]
     return events
-
-
-class Publisher:
-    """Repeats a message until the broker has confirmed it."""
-
-    def __init__(self, url):
-        self._url = url
-        self._connection = self._channel = None
-
-    async def publish(self, queue, message_id, body):
-        message = aio_pika.Message(body, message_id=message_id, delivery_mode=2)
-        while await _fails(self._attempt(queue, message)):
-            await self.close()
-            await asyncio.sleep(0.5)
-
-    async def close(self):
-        connection, self._connection = self._connection, None
-        if connection:
-            await _fails(connection.close())
-
-    async def _attempt(self, queue, message):
-        if self._connection is None:
-            self._connection = await aio_pika.connect(self._url)
-            self._channel = await self._connection.channel(on_return_raises=True)
-        await self._channel.default_exchange.publish(message, queue)
-
-
-async def _fails(call):
-    # In a task of its own, since aiormq cancels whatever waits on a connection that closes.
-    [outcome] = await asyncio.gather(asyncio.wait_for(call, 15), return_exceptions=True)
-    return isinstance(outcome, BaseException)

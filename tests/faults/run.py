@@ -1,6 +1,7 @@
 """One run: load and faults side by side, time to come to rest, and the verdict."""
 
 import asyncio
+import logging
 import statistics
 import time
 from contextlib import suppress
@@ -49,6 +50,8 @@ class Outcome:
 
 
 async def run(folder, seed, faults, say=print):
+    # The publishers' library reports every lost connection at length, which buries all else.
+    logging.getLogger("aiormq").setLevel(logging.CRITICAL)
     async with running_cluster(folder) as cluster:
         load, graphs, received = Load(cluster, seed), [], []
         injector = Injector(cluster, load, say)
@@ -60,7 +63,9 @@ async def run(folder, seed, faults, say=print):
             await injector.run(faults)
             ended = time.monotonic()
             load.end()
-            await asyncio.wait_for(loading, _RECOVERY_SECONDS)
+            await asyncio.wait([loading], timeout=_RECOVERY_SECONDS)
+            if not loading.done():
+                raise TimeoutError("\n".join([*load.obstacles(), *cluster.last_words()]))
             watching.cancel()
         say("the faults are over")
         # Work that is still under way looks like a violation, so only a lasting one counts.
