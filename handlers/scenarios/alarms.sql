@@ -45,5 +45,10 @@ WITH gone AS (
     DELETE FROM alarm_links
     WHERE source = ANY ((SELECT ids FROM gone)::bigint[])
         OR target = ANY ((SELECT ids FROM gone)::bigint[])
+), noted AS (
+    INSERT INTO forgotten_alarms (last_id)
+    SELECT max(id) FROM gone, unnest(ids) AS id HAVING count(*) > 0
+    ON CONFLICT (singleton) DO UPDATE
+    SET last_id = greatest(forgotten_alarms.last_id, excluded.last_id)
 )
 DELETE FROM alarms WHERE id = ANY ((SELECT ids FROM gone)::bigint[])

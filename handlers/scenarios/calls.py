@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from gridwarden.handlers.scenarios import call_lines
+from gridwarden.handlers.scenarios.call_lines import Change
 from gridwarden.handlers.spine.causes import CauseId
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.followups import REQUEST_WANTED, RequestWanted
@@ -39,25 +41,31 @@ async def dispatch(
     undone: Sequence[tuple[Call, CauseId]],
 ) -> None:
     # Cause ids rise with time, and a mark that comes and goes must be told in that order.
-    changes = [(cause, call, False) for call, cause in done]
-    changes += [(cause, call, True) for call, cause in undone]
-    begun, ended = [], []
-    for cause, call, undo in sorted(changes, key=lambda change: change[0]):
+    changes = [Change(cause, call, False) for call, cause in done]
+    changes += [Change(cause, call, True) for call, cause in undone]
+    to_deliver = []
+    for change in sorted(changes, key=lambda change: change.cause):
+        cause, call, undo = change
         if call.shadow or _handed_on(transaction, call, undo, cause):
             continue
-        if not undo:
-            transaction.schedule(DELIVERY, Delivery(call), cause)
-            begun.append(call.run)
-        elif call.action != ActionType.EXECUTE_MISTRAL:
-            ended.append((call, cause))
-    if begun:
-        await transaction.connection.execute(sql.begin, begun)
-    if ended:
-        columns = zip(*((call.run, cause) for call, cause in ended), strict=True)
-        deferred = {row[0] for row in await transaction.connection.fetch(sql.defer_undo, *columns)}
-        for call, cause in ended:
-            if call.run not in deferred:
-                transaction.schedule(DELIVERY, Delivery(call, undo=True), cause)
+        if not (undo and call.action == ActionType.EXECUTE_MISTRAL):
+            to_deliver.append(change)
+    if to_deliver:
+        await _deliver_in_order(transaction, to_deliver)
+
+
+async def _deliver_in_order(transaction: Transaction, changes: Sequence[Change]) -> None:
+    """A call waits for earlier undos on its target, and an undo for its own call."""
+    connection = transaction.connection
+    waiting_calls, waiting_undos = await call_lines.join(connection, changes), set()
+    if begun := [call.run for _, call, undo in changes if not undo]:
+        await connection.execute(sql.begin, begun)
+    if ended := [(call.run, cause) for cause, call, undo in changes if undo]:
+        rows = await connection.fetch(sql.defer_undo, *zip(*ended, strict=True))
+        waiting_undos = {row["run"] for row in rows}
+    for cause, call, undo in changes:
+        if call.run not in (waiting_undos if undo else waiting_calls):
+            transaction.schedule(DELIVERY, Delivery(call, undo), cause)
 
 
 def _handed_on(transaction: Transaction, call: Call, undo: bool, cause: CauseId) -> bool:
@@ -74,10 +82,11 @@ def _handed_on(transaction: Transaction, call: Call, undo: bool, cause: CauseId)
 
 
 async def finish(transaction: Transaction, delivery: Delivery) -> None:
-    """The delivery has succeeded or been given up, so an undo that waited for it may follow."""
-    if not delivery.undo and (
-        cause := await transaction.connection.fetchval(sql.end, delivery.call.run)
-    ):
+    """The delivery has succeeded or been given up, so what waited for it may follow."""
+    if delivery.undo:
+        for call, cause in await call_lines.leave(transaction.connection, delivery.call):
+            transaction.schedule(DELIVERY, Delivery(call), cause)
+    elif cause := await transaction.connection.fetchval(sql.end, delivery.call.run):
         transaction.schedule(DELIVERY, Delivery(delivery.call, undo=True), cause)
 
 

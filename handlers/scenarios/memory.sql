@@ -14,7 +14,7 @@ SELECT datasource, keys FROM snapshot_listings
 SELECT vertex, id, type, name, target, severity, template, cause FROM alarms WHERE cleared IS NULL
 
 -- name: last_alarm
-SELECT coalesce(max(id), 0) FROM alarms
+SELECT greatest((SELECT max(id) FROM alarms), (SELECT last_id FROM forgotten_alarms), 0)
 
 -- name: links
 SELECT cause.vertex, effect.vertex, cause.id, effect.id

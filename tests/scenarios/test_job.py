@@ -297,6 +297,19 @@ async def test_history_and_root_causes_outlast_the_alarms_until_retention_ends(
     assert await query("SELECT * FROM alarm_links") == []
 
 
+async def test_the_id_of_a_forgotten_alarm_is_not_given_again(start, query):
+    bench = await start(HOST_DOWN)
+    await bench.graph(*OUTAGE, delete("a"))
+    [retention] = bench.jobs.scenarios.retention()
+    for _ in range(3):  # One row at a time, and then with nothing left.
+        await query(retention.statement, bench.clock.time + timedelta(days=1), 1)
+
+    bench = await start(HOST_DOWN)
+    await bench.graph(*OUTAGE)
+
+    assert await query("SELECT id FROM alarms ORDER BY id") == [{"id": 3}, {"id": 4}]
+
+
 async def test_vertices_are_found_by_their_properties(start, database):
     bench = await start()
     await bench.graph(vertex("g", rack="7"), vertex("h", rack="7", name="n"))
