@@ -31,9 +31,9 @@ def _line(call: Call) -> bytes:
 async def join(connection: Connection, changes: Sequence[Change]) -> set[str]:
     """Takes the changes in their order. Returns the runs whose calls have to wait."""
     lines = [_line(change.call) for change in changes]
-    await connection.execute(sql.lock)
-    busy = {row["line"] for row in await connection.fetch(sql.busy, lines)}
-    rows, waiting = [], set()
+    busy = {row["line"] for row in await connection.fetch(sql.lock, list(set(lines)))}
+    rows: list[tuple[bytes, str, Call | None, CauseId]] = []
+    waiting = set()
     for line, (cause, call, undo) in zip(lines, changes, strict=True):
         if undo:
             busy.add(line)
@@ -48,7 +48,8 @@ async def join(connection: Connection, changes: Sequence[Change]) -> set[str]:
 
 async def leave(connection: Connection, undone: Call) -> list[tuple[Call, CauseId]]:
     """An undo is over. Returns the calls that may now be made."""
-    await connection.execute(sql.lock)
+    line = _line(undone)
+    await connection.execute(sql.lock, [line])
     await connection.execute(sql.leave, undone.run)
-    released = await connection.fetch(sql.release, _line(undone))
+    released = await connection.fetch(sql.release, line)
     return [(Call(**call), cause) for call, cause in released]

@@ -1,10 +1,9 @@
 -- name: lock
--- Or a call could line up behind an undo that has just left, and never be let go.
-SELECT pg_advisory_xact_lock(hashtext('gridwarden.call-lines'))
-
--- name: busy
-SELECT line FROM unnest($1::bytea[]) AS asked (line)
-WHERE EXISTS (SELECT FROM call_lines WHERE call_lines.line = asked.line)
+-- Gives the lines that are not empty. Whoever changes one holds its first row, or a call could
+-- line up behind an undo that has just left, and never be let go.
+SELECT line FROM unnest($1::bytea[]) AS asked (line), LATERAL (
+    SELECT FROM call_lines WHERE call_lines.line = asked.line ORDER BY position LIMIT 1 FOR UPDATE
+) AS first_row
 
 -- name: join
 INSERT INTO call_lines (line, run, call, cause)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridwarden.handlers.scenarios import call_lines
 from gridwarden.handlers.scenarios.call_lines import Change
-from gridwarden.handlers.spine.causes import CauseId
+from gridwarden.handlers.spine.causes import CauseId, CauseKind
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.followups import REQUEST_WANTED, RequestWanted
 from gridwarden.handlers.spine.statements import Statements
@@ -66,6 +66,10 @@ async def _deliver_in_order(transaction: Transaction, changes: Sequence[Change])
     for cause, call, undo in changes:
         if call.run not in (waiting_undos if undo else waiting_calls):
             transaction.schedule(DELIVERY, Delivery(call, undo), cause)
+        elif call.run not in waiting_undos:
+            what = describe_call(call)
+            summary = f"{what} was put behind an earlier undo"
+            transaction.record(CauseKind.TEMPLATE, summary, cause, subject=call.target, aspect=what)
 
 
 def _handed_on(transaction: Transaction, call: Call, undo: bool, cause: CauseId) -> bool:

@@ -38,7 +38,7 @@ class Ledger:
         self._writes = writes
 
     def enter(self, facts: Iterable[Fact], trigger: CauseId) -> None:
-        links = []
+        links, actions = [], []
         for fact in facts:
             kind = fact.kind
             if kind is Kind.LINK:
@@ -51,9 +51,12 @@ class Ledger:
             elif kind is Kind.STATE:
                 self._set_state(fact.target.id, fact.value, fact.witness, trigger)
             elif fact.witness:
-                self._do(action_key(fact), fact.witness, trigger)
+                actions.append((action_key(fact), fact.witness))
             else:
                 self._undo(action_key(fact), trigger)
+        # What an event ends is undone before what it begins is done.
+        for key, witness in actions:
+            self._do(key, witness, trigger)
         # Only now are the alarms that they join numbered.
         for link in links:
             self._link(link)

@@ -80,7 +80,7 @@ class Cluster:
         """The ends of the logs, for a run whose folder cannot be looked at afterwards."""
         logs = [node.daemon.log_path for node in self.nodes]
         logs += [*self.rabbit.folder.glob("log/*localhost.log"), self.rabbit.folder / "output"]
-        for log in (*logs, *self.postgres.folder.glob("*.log")):
+        for log in (*logs, *self.folder.glob("*/server.log")):
             yield f"{log.relative_to(self.folder)}:"
             lines = log.read_text(errors="replace").splitlines()
             yield from (f"  {line:.200}" for line in lines[-_LAST_LINES:])

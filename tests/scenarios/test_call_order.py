@@ -8,11 +8,20 @@ from datetime import timedelta
 import pytest
 
 from gridwarden.daemon.migrations import migrate
+from gridwarden.daemon.why import explain
+from gridwarden.handlers.scenarios import call_lines
+from gridwarden.handlers.scenarios.call_lines import Change
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
-from tests.scenarios.rig import alarm, delete, template, vertex
+from gridwarden.schema.scenarios import Call
+from tests.scenarios.rig import alarm, delete, raises, template, vertex
+from tests.services.waiting import eventually
 
-DRAINING = template(("down [on] host", {"drain": {"target": "host"}}))
+DRAIN = {"drain": {"target": "host"}}
+DRAINING = template(("down [on] host", DRAIN))
 HOSTS = ("g", "h")
+WAITING_FOR_A_LOCK = """
+    SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
+"""
 
 
 class Drain:
@@ -37,28 +46,46 @@ def fail_undo_on_h(error):
 def start_draining(start):
     Drain.notes, Drain.failure = defaultdict(list), lambda *_: None
 
-    async def start_draining():
+    async def start_draining(text=DRAINING):
         actions = {"drain": {"type": f"{__name__}:Drain"}}
-        bench = await start(DRAINING, rehearse=False, actions=actions)
+        bench = await start(text, rehearse=False, actions=actions)
         await bench.graph(*map(vertex, HOSTS))
         return bench
 
     return start_draining
 
 
-async def test_a_call_waits_for_the_earlier_undo_on_its_target_alone(start_draining):
+async def test_a_call_waits_for_the_earlier_undo_on_its_target_alone(start_draining, database):
     bench = await start_draining()
     fail_undo_on_h(TemporaryError("busy"))
     await bench.graph(*alarm("a", "down", "h"))
     await bench.graph(delete("a"))
     await bench.graph(*alarm("b", "down", "h"), *alarm("c", "down", "g"))
     assert Drain.notes == {"h": ["do"], "g": ["do"]}
+    async with database.connection() as connection:
+        assert "put behind an earlier undo" in (await explain(connection, "h")).model_dump_json()
 
     fail_undo_on_h(None)
     bench = await start_draining()
     await bench.wait(timedelta(minutes=1))
 
     assert Drain.notes == {"h": ["do", "undo", "do"], "g": ["do"]}
+
+
+async def test_one_event_undoes_before_it_does_even_by_way_of_a_deduction(start_draining):
+    text = template(
+        ("down [on] host", raises("deduced", "host")),
+        ("deduced [on] host", DRAIN),
+        ("slow [on] host", DRAIN),
+        deduced={"type": "vitrage", "name": "deduced"},
+    )
+    bench = await start_draining(text)
+    await bench.graph(*alarm("a", "down", "h"))
+    fail_undo_on_h(TemporaryError("busy"))
+    await bench.graph(*alarm("a", "slow", "h"))
+    fail_undo_on_h(None)
+    await bench.wait(timedelta(minutes=1))
+    assert Drain.notes == {"h": ["do", "undo", "do"]}
 
 
 async def test_an_undo_that_is_given_up_lets_the_next_call_go(start_draining):
@@ -112,3 +139,58 @@ async def test_calls_that_were_stored_before_there_were_lines_go_out(
     await bench.wait(timedelta(minutes=1))
 
     assert Drain.notes == {"h": ["do", "undo"], "g": ["do", "undo"]}
+
+
+def drain(run):
+    return Call(run, "drain", "t", "h", {}, {})
+
+
+@pytest.fixture
+def race(database, query):
+    """`await race(first, second)`: the second begins while the first has yet to commit."""
+
+    async def in_transaction(work):
+        async with database.connection() as connection, connection.transaction():
+            return await work(connection)
+
+    async def race(first, second):
+        async with database.connection() as connection, connection.transaction():
+            outcome = await first(connection)
+            rival = asyncio.create_task(in_transaction(second))
+            await eventually(lambda: query(WAITING_FOR_A_LOCK))
+        return outcome, await rival
+
+    return race
+
+
+def joining(*changes):
+    return lambda connection: call_lines.join(connection, changes)
+
+
+def leaving(run):
+    return lambda connection: call_lines.leave(connection, drain(run))
+
+
+async def line_up(database, *changes):
+    async with database.connection() as connection:
+        await call_lines.join(connection, changes)
+
+
+OLD_UNDO, OTHER_UNDO = Change(1, drain("old"), True), Change(2, drain("other"), True)
+NEW_CALL = Change(3, drain("new"), False)
+
+
+async def test_a_call_that_joins_while_the_undo_leaves_does_not_wait(database, race):
+    await line_up(database, OLD_UNDO)
+    assert await race(leaving("old"), joining(NEW_CALL)) == ([], set())
+
+
+async def test_an_undo_that_leaves_while_a_call_joins_lets_it_go(database, race):
+    await line_up(database, OLD_UNDO)
+    assert await race(joining(NEW_CALL), leaving("old")) == ({"new"}, [(drain("new"), 3)])
+
+
+@pytest.mark.parametrize("runs", [("old", "other"), ("other", "old")])
+async def test_of_two_undos_that_leave_together_the_second_lets_the_call_go(database, race, runs):
+    await line_up(database, OLD_UNDO, OTHER_UNDO, NEW_CALL)
+    assert await race(*map(leaving, runs)) == ([], [(drain("new"), 3)])
