@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Self, cast
 from weakref import WeakSet
@@ -131,7 +131,9 @@ class Database:
             with classified_errors(connection):
                 yield connection
         finally:
-            with _connecting():
+            # The pool drops a connection that it cannot take back. To raise here would hide
+            # the outcome of the work, or that it was cancelled.
+            with suppress(DatabaseUnavailableError), _connecting():
                 await self._pool.release(proxy, timeout=_CONNECT_SECONDS)
 
     async def ping(self) -> None:
