@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Self, cast
 from weakref import WeakSet
 
 import asyncpg
-import orjson
 
+from gridwarden.handlers.spine.codecs import CODECS
 from gridwarden.handlers.spine.errors import ContentionError, DatabaseUnavailableError
 from gridwarden.schema.faults import describe
 
@@ -20,7 +20,6 @@ else:
 
 COMMAND_TIMEOUT = timedelta(minutes=2)
 _CONNECT_SECONDS = 10
-_JSONB_VERSION = b"\x01"
 # SQLSTATE prefixes: connection, resources, shutdown, system error, read-only, idle for too long.
 _OUTAGE_STATES = ("08", "53", "57", "58", "25006", "25P03")
 _CONTENTION_STATES = ("40", "55P03")
@@ -40,13 +39,10 @@ class _PooledConnection(Connection):
 
 
 async def _prepare(connection: Connection) -> None:
-    await connection.set_type_codec(
-        "jsonb",
-        schema="pg_catalog",
-        format="binary",
-        encoder=lambda value: _JSONB_VERSION + orjson.dumps(value),
-        decoder=lambda data: orjson.loads(data[1:]),
-    )
+    for name, (encoder, decoder) in CODECS.items():
+        await connection.set_type_codec(
+            name, schema="pg_catalog", format="binary", encoder=encoder, decoder=decoder
+        )
 
 
 def _is_closed(connection: Connection) -> bool:

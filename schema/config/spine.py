@@ -40,7 +40,7 @@ class DatabaseSettings(ClosedModel):
 class BrokerSettings(ClosedModel):
     url: Annotated[Secret, _url_with("amqp", "amqps")] | None = None
     """Absent: intake over HTTP only, and no outgoing events."""
-    prefetch: int = Field(default=512, ge=1, le=65535)
+    prefetch: int = Field(default=1024, ge=1, le=65535)
     """How many messages of each queue are held in memory at once."""
 
 
