@@ -9,6 +9,7 @@ from weakref import WeakSet
 
 import asyncpg
 
+from gridwarden.handlers.spine.arrays import quicken_arrays
 from gridwarden.handlers.spine.codecs import CODECS
 from gridwarden.handlers.spine.errors import ContentionError, DatabaseUnavailableError
 from gridwarden.schema.faults import describe
@@ -92,6 +93,7 @@ class Database:
     """Connects on demand. `jsonb` values are passed and returned as plain Python data."""
 
     def __init__(self, url: str, connections: int = 16) -> None:
+        quicken_arrays()
         self._options: dict[str, Any] = {
             "dsn": url,
             "timeout": _CONNECT_SECONDS,
