@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from hashlib import sha256
 from typing import NamedTuple
 
+import orjson
+
 from gridwarden.handlers.spine.causes import CauseId
 from gridwarden.handlers.spine.database import Connection
 from gridwarden.handlers.spine.statements import Statements
@@ -23,9 +25,9 @@ class Change(NamedTuple):
 
 
 def _line(call: Call) -> bytes:
-    return sha256(
-        repr((call.action, call.arguments.get("endpoint"), call.target)).encode()
-    ).digest()
+    """Part of the stored format."""
+    identity = (call.action, call.arguments.get("endpoint"), call.target)
+    return sha256(orjson.dumps(identity, option=orjson.OPT_SORT_KEYS)).digest()
 
 
 async def join(connection: Connection, changes: Sequence[Change]) -> set[str]:
