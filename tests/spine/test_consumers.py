@@ -2,9 +2,11 @@
 
 import json
 import struct
+from contextlib import suppress
 
 import pamqp.encode
 import pytest
+from aiormq import DeliveryError
 
 from gridwarden.daemon.broker.topology import DELIVERY_LIMIT
 from tests.services.waiting import eventually
@@ -116,7 +118,8 @@ async def test_a_deleted_queue_is_declared_again(daemon, broker):
     await broker.channel.queue_delete("element-changed")
 
     async def arrives():
-        await broker.publish("element-changed", disk("A"))
+        with suppress(DeliveryError):  # The broker refuses messages while it makes the queue.
+            await broker.publish("element-changed", disk("A"))
         return statuses(daemon)
 
     assert await eventually(arrives) == {"A": "Active"}
