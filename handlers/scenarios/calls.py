@@ -35,6 +35,14 @@ def describe_call(call: Call) -> str:
     return f"{summary} (shadow mode: not done)" if call.shadow else summary
 
 
+def tell_of_call(transaction: Transaction, call: Call, news: str, *grounds: CauseId) -> CauseId:
+    """Add to the call's history, which `why` finds under its target."""
+    what = describe_call(call)
+    return transaction.record(
+        CauseKind.TEMPLATE, what + news, *grounds, subject=call.target, aspect=what
+    )
+
+
 async def dispatch(
     transaction: Transaction,
     done: Sequence[tuple[Call, CauseId]],
@@ -67,9 +75,7 @@ async def _deliver_in_order(transaction: Transaction, changes: Sequence[Change])
         if call.run not in (waiting_undos if undo else waiting_calls):
             transaction.schedule(DELIVERY, Delivery(call, undo), cause)
         elif call.run not in waiting_undos:
-            what = describe_call(call)
-            summary = f"{what} was put behind an earlier undo"
-            transaction.record(CauseKind.TEMPLATE, summary, cause, subject=call.target, aspect=what)
+            tell_of_call(transaction, call, " was put behind an earlier undo", cause)
 
 
 def _handed_on(transaction: Transaction, call: Call, undo: bool, cause: CauseId) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from uuid import uuid4
 
-from gridwarden.handlers.scenarios.calls import describe_call
+from gridwarden.handlers.scenarios.calls import tell_of_call
 from gridwarden.handlers.scenarios.core.facts import Fact, Kind, Support
 from gridwarden.handlers.scenarios.core.nodes import ON, Node, outward
 from gridwarden.handlers.scenarios.core.rankings import DEDUCED_TYPE
@@ -263,7 +263,7 @@ class Ledger:
         self._writes.done.append((call, cause))
 
     def _keep_call(self, key: str, call: Call, grounds: list[CauseId]) -> CauseId:
-        cause = self._tell_of_call(call, "", grounds)
+        cause = tell_of_call(self._transaction, call, "", *grounds)
         self._journal.put(self._memory.calls, key, call)
         self._writes.actions[key] = (call, self._transaction.now, cause)
         return cause
@@ -272,13 +272,8 @@ class Ledger:
         if call := self._memory.calls.get(key):
             self._journal.remove(self._memory.calls, key)
             self._writes.actions[key] = None
-            self._writes.undone.append((call, self._tell_of_call(call, " ended", [trigger])))
-
-    def _tell_of_call(self, call: Call, news: str, grounds: list[CauseId]) -> CauseId:
-        summary = describe_call(call)
-        return self._transaction.record(
-            CauseKind.TEMPLATE, summary + news, *grounds, subject=call.target, aspect=summary
-        )
+            cause = tell_of_call(self._transaction, call, " ended", trigger)
+            self._writes.undone.append((call, cause))
 
     def is_stored(self, fact: Fact) -> bool:
         """Whether an alarm or state is stored with this value, from a template that gives it."""

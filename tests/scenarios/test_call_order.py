@@ -14,14 +14,12 @@ from gridwarden.handlers.scenarios.call_lines import Change
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.scenarios import Call
 from tests.scenarios.rig import alarm, delete, raises, template, vertex
+from tests.services.database import WAITING_FOR_A_LOCK
 from tests.services.waiting import eventually
 
 DRAIN = {"drain": {"target": "host"}}
 DRAINING = template(("down [on] host", DRAIN))
 HOSTS = ("g", "h")
-WAITING_FOR_A_LOCK = """
-    SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
-"""
 
 
 class Drain:

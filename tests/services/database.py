@@ -2,6 +2,10 @@
 
 import asyncpg
 
+WAITING_FOR_A_LOCK = """
+    SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
+"""
+
 
 async def execute(url, statement, *arguments):
     connection = await asyncpg.connect(url)

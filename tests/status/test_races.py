@@ -4,19 +4,16 @@ import asyncio
 from types import SimpleNamespace
 
 from gridwarden.handlers.spine.inbox import Item
+from tests.services.database import WAITING_FOR_A_LOCK
 from tests.services.waiting import eventually
 from tests.status.site import SPACE, node, space
-
-WAITING = """
-    SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
-"""
 
 
 async def overlap(site, message, rival):
     """Start `rival` after the message has been applied, and before it is committed."""
 
     async def is_done_or_waiting():
-        return task.done() or await site.fetch(WAITING)
+        return task.done() or await site.fetch(WAITING_FOR_A_LOCK)
 
     inbox = site.job.inbox
     async with site.bench.spine.transaction() as transaction:
@@ -66,7 +63,7 @@ async def test_an_answer_of_ones_own_policy_does_not_deadlock_with_a_message(sta
     async with site.bench.spine.transaction() as transaction:
         await transaction.connection.execute("SELECT FROM elements FOR UPDATE")
         answer = asyncio.create_task(site.bench.settle())
-        await eventually(lambda: site.fetch(WAITING))
+        await eventually(lambda: site.fetch(WAITING_FOR_A_LOCK))
         # The holder of a row asks the policy again, which writes to the running task.
         await transaction.connection.execute("SELECT FROM tasks FOR UPDATE NOWAIT")
     await answer
