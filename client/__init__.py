@@ -4,11 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from gridwarden.client.errors import ClientError, RefusedError, UnreachableError
+from gridwarden.schema.compat import finder
 
 if TYPE_CHECKING:
     from gridwarden.client.asynchronous import AsyncClient
     from gridwarden.client.blocking import Client
     from gridwarden.client.messages import Receipt, Via
+
+finder.install()
 
 __all__ = [
     "AsyncClient",

@@ -1,1 +1,5 @@
 """The process: intake, outbox, scheduler, HTTP, command line and wiring."""
+
+from gridwarden.schema.compat import finder
+
+finder.install()

@@ -5,8 +5,8 @@ from datetime import datetime
 
 from asyncpg import Record
 
-from gridwarden.handlers.spine.database import Connection
-from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.times import format_instant
 from gridwarden.schema.why import Cause, Explanation

@@ -3,10 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from gridwarden.schema.compat import finder
+
 if TYPE_CHECKING:
     from gridwarden.schema.elements import ElementChanged
     from gridwarden.schema.graph import GraphEvent
     from gridwarden.schema.requests import File, Operation, Request
+
+finder.install()
 
 __all__ = ["ElementChanged", "File", "GraphEvent", "Operation", "Request"]
 

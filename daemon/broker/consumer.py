@@ -10,13 +10,13 @@ import structlog
 from aiormq import Channel
 from aiormq.abc import DeliveredMessage
 
-from gridwarden.daemon import garbage
 from gridwarden.daemon.broker import backlog
 from gridwarden.daemon.broker.topology import DEAD_LETTERS
 from gridwarden.daemon.intake.intake import BATCH_BYTES, Intake
 from gridwarden.daemon.intake.message import Message
-from gridwarden.daemon.lifecycle import Lifecycle, wait_for
-from gridwarden.handlers.spine.database import Database
+from gridwarden.daemon.runtime import gc_tuning
+from gridwarden.daemon.runtime.lifecycle import Lifecycle, wait_for
+from gridwarden.handlers.spine.db.database import Database
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError
 from gridwarden.handlers.spine.ownership import Ownership
 from gridwarden.schema.queues import Queue
@@ -95,7 +95,7 @@ class Consumer:
                 if not await self._apply(channel, batch):
                     return
             await channel.basic_ack(batch[-1].delivery_tag or 0, multiple=True)
-            garbage.collect_between_batches()
+            gc_tuning.collect_between_batches()
 
     def _may_go_on(self, channel: Channel) -> bool:
         is_owner = self._ownership is None or self._ownership.active.is_set()

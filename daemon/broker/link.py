@@ -12,9 +12,9 @@ from aiormq import Channel
 from yarl import URL
 
 from gridwarden.daemon.broker import topology
-from gridwarden.daemon.broker.decoding import forgive_odd_properties
-from gridwarden.daemon.lifecycle import Lifecycle
-from gridwarden.daemon.outage import Outage
+from gridwarden.daemon.broker.pamqp_patch import forgive_odd_properties
+from gridwarden.daemon.runtime.lifecycle import Lifecycle
+from gridwarden.daemon.runtime.outage import Outage
 
 # How soon the broker takes back the deliveries of a frozen process.
 _HEARTBEAT_SECONDS = 10

@@ -8,15 +8,15 @@ import structlog
 from aiormq import Channel, DeliveryError
 from asyncpg import Record
 
-from gridwarden.daemon import metrics
 from gridwarden.daemon.broker import backlog
 from gridwarden.daemon.broker.publishing import Letter, failures_of, publish
-from gridwarden.daemon.lifecycle import Lifecycle, wait_for
+from gridwarden.daemon.runtime.lifecycle import Lifecycle, wait_for
+from gridwarden.daemon.telemetry import metrics
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.spine import Spine
-from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import OUTBOX_WORKER
-from gridwarden.handlers.spine.workers import POLL
+from gridwarden.handlers.spine.work.workers import POLL
 
 sql = Statements(__file__)
 log = structlog.get_logger()

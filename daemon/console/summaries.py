@@ -8,8 +8,8 @@ from typing import Any
 from asyncpg import Record
 
 from gridwarden.handlers.scenarios.core.rankings import Rankings
-from gridwarden.handlers.spine.database import Connection
-from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.schema.statuses import Status
 
 sql = Statements(__file__)

@@ -7,7 +7,12 @@ from urllib.parse import parse_qs, urlsplit
 
 import asyncpg
 
-from gridwarden.daemon.config_file import postgres_folder
+from gridwarden.daemon.database.embedded import MAJOR_VERSION
+from gridwarden.daemon.database.migrations import (
+    OLDEST_SERVER,
+    applied_migrations,
+    shipped_migrations,
+)
 from gridwarden.daemon.doctor.findings import (
     Findings,
     connection_fix,
@@ -16,9 +21,8 @@ from gridwarden.daemon.doctor.findings import (
     ok,
     warning,
 )
-from gridwarden.daemon.migrations import OLDEST_SERVER, applied_migrations, shipped_migrations
-from gridwarden.daemon.postgres import MAJOR_VERSION
-from gridwarden.handlers.spine.database import Connection, Database
+from gridwarden.daemon.settings.file import postgres_folder
+from gridwarden.handlers.spine.db.database import Connection, Database
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.pause import is_paused
 from gridwarden.schema.config import Config

@@ -3,14 +3,14 @@
 import asyncio
 from pathlib import Path
 
-from gridwarden.daemon.checking import find_faults
-from gridwarden.daemon.config_file import ConfigFile
 from gridwarden.daemon.doctor.broker import examine_broker
 from gridwarden.daemon.doctor.database import examine_database
 from gridwarden.daemon.doctor.findings import Finding, Findings, failed, ok, warning
 from gridwarden.daemon.doctor.outside import examine_rucio, examine_storage
 from gridwarden.daemon.errors import StartupError
 from gridwarden.daemon.http.tls import load_context
+from gridwarden.daemon.settings.checks import find_faults
+from gridwarden.daemon.settings.file import ConfigFile
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.http import HttpSettings
 from gridwarden.schema.faults import Fault, FaultyFileError, describe

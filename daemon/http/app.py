@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import ValidationError
 
+from gridwarden.daemon.adapters.mspileup import routes as mspileup
 from gridwarden.daemon.discovery import modules_of
 from gridwarden.daemon.http import routes
 from gridwarden.daemon.http.access import Access
@@ -26,7 +27,7 @@ from gridwarden.schema.faults import (
 from gridwarden.schema.text import storable
 
 if TYPE_CHECKING:
-    from gridwarden.daemon.service import Daemon
+    from gridwarden.daemon.runtime.daemon import Daemon
 
 _STATUS_CODES: dict[type[Exception], int] = {
     NotFoundError: 404,
@@ -79,6 +80,6 @@ def guarded_app(title: str, access: Callable[[], Access]) -> FastAPI:
 def create_app(daemon: "Daemon") -> FastAPI:
     app = guarded_app("gridwarden", lambda: Access.of(daemon.config))
     app.state.daemon = daemon
-    for module in modules_of(routes):
+    for module in (*modules_of(routes), mspileup):
         app.include_router(module.router)
     return app

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Query, Request
 
 from gridwarden.daemon.http.access import Access, Caller
-from gridwarden.daemon.service import Daemon
+from gridwarden.daemon.runtime.daemon import Daemon
 from gridwarden.schema import limits
 from gridwarden.schema.config.http import Role
 from gridwarden.schema.faults import InputError

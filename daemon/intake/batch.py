@@ -7,15 +7,15 @@ from typing import Any
 import asyncpg
 import structlog
 
-from gridwarden.daemon import metrics
 from gridwarden.daemon.intake.message import Parsed, Reading, reason_for
+from gridwarden.daemon.telemetry import metrics
 from gridwarden.handlers.spine.causes import CauseId, CauseKind
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.errors import ContentionError
 from gridwarden.handlers.spine.inbox import Inbox, Item
-from gridwarden.handlers.spine.isolation import apply_isolating
 from gridwarden.handlers.spine.rejections import Rejection, reject
-from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.isolation import apply_isolating
 from gridwarden.schema.answers import Answer, Refusal
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.queues import Queue

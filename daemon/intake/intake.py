@@ -7,17 +7,17 @@ from typing import Any
 
 from structlog.contextvars import bound_contextvars
 
-from gridwarden.daemon import metrics
 from gridwarden.daemon.intake.batch import Batch, first_answers
 from gridwarden.daemon.intake.message import Message, Reading
+from gridwarden.daemon.telemetry import metrics
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.errors import NotOwnerError
 from gridwarden.handlers.spine.inbox import Inbox
-from gridwarden.handlers.spine.isolation import Batches
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.spine import transact
-from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
-from gridwarden.handlers.spine.workers import Worker
+from gridwarden.handlers.spine.work.isolation import Batches
+from gridwarden.handlers.spine.work.workers import Worker
 from gridwarden.schema.answers import Answer, Refusal
 
 sql = Statements(__file__)

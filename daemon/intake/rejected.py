@@ -8,9 +8,9 @@ from asyncpg import Record
 from gridwarden.daemon.intake.intake import Intake
 from gridwarden.daemon.intake.message import Message
 from gridwarden.handlers.spine.causes import Operator
-from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.spine import Spine
-from gridwarden.handlers.spine.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.answers import Answer
 from gridwarden.schema.faults import NotFoundError

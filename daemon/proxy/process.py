@@ -7,14 +7,14 @@ import structlog
 
 from gridwarden.client import AsyncClient
 from gridwarden.client.spool import Spool
-from gridwarden.daemon import systemd
 from gridwarden.daemon.errors import StartupError
 from gridwarden.daemon.http.access import Access
 from gridwarden.daemon.http.server import serving
-from gridwarden.daemon.lifecycle import Lifecycle
-from gridwarden.daemon.logs import configure_logging
 from gridwarden.daemon.proxy.app import create_proxy_app
 from gridwarden.daemon.proxy.upstream import upstream_options
+from gridwarden.daemon.runtime import systemd
+from gridwarden.daemon.runtime.lifecycle import Lifecycle
+from gridwarden.daemon.telemetry.logs import configure_logging
 from gridwarden.schema.config import Config
 
 log = structlog.get_logger()

@@ -9,16 +9,16 @@ from typing import Any
 import structlog
 from pydantic import ValidationError
 
-from gridwarden.daemon.assembly import check_jobs
-from gridwarden.daemon.checking import find_faults, refuse_errors
-from gridwarden.daemon.migrations import migrate
-from gridwarden.daemon.postgres import EmbeddedPostgres
-from gridwarden.daemon.timelines.bench import open_bench
+from gridwarden.daemon.database.embedded import EmbeddedPostgres
+from gridwarden.daemon.database.migrations import migrate
+from gridwarden.daemon.runtime.wiring import check_jobs
+from gridwarden.daemon.settings.checks import find_faults, refuse_errors
 from gridwarden.daemon.timelines.script import Script
+from gridwarden.daemon.timelines.simulator import open_simulator
 from gridwarden.daemon.timelines.steps import Steps
-from gridwarden.handlers.spine.database import Database
+from gridwarden.handlers.spine.db.database import Database
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.rehearsal import Rehearsal
-from gridwarden.handlers.spine.statements import Statements
 from gridwarden.schema.faults import Fault, InputError, describe
 
 sql = Statements(__file__)
@@ -79,12 +79,12 @@ async def _run(database: Database, script: Script, outcome: Outcome) -> None:
         if not fault.warning:
             outcome.fail(fault)
     rehearsal = Rehearsal()
-    async with open_bench(database, config, script.timeline.start, rehearsal) as bench:
-        steps = Steps(bench, rehearsal)
+    async with open_simulator(database, config, script.timeline.start, rehearsal) as simulator:
+        steps = Steps(simulator, rehearsal)
         for index, step in enumerate(script.timeline.steps):
             failure = await _run_step(steps, script, index, step)
             if outcome.trace is not None:
-                outcome.trace.append(await bench.observe())
+                outcome.trace.append(await simulator.observe())
             if failure:
                 outcome.fail(failure)
                 return

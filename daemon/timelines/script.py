@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from gridwarden.client.configuration import read_text
-from gridwarden.daemon.config_file import ConfigFile
+from gridwarden.daemon.settings.file import ConfigFile
 from gridwarden.schema.documents import Document, parse_yaml
 from gridwarden.schema.faults import Fault, FaultyFileError, InputError, describe_detail, fault_path
 from gridwarden.schema.timelines import Timeline

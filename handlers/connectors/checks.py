@@ -3,11 +3,7 @@
 from collections.abc import Iterator
 from importlib.util import find_spec
 
-from gridwarden.handlers.connectors.credentials import (
-    CredentialError,
-    read_credential,
-    tls_context,
-)
+from gridwarden.handlers.connectors.credentials import CredentialError, read_credential, tls_context
 from gridwarden.handlers.connectors.storage.errors import StorageError
 from gridwarden.handlers.connectors.storage.places import place_of
 from gridwarden.handlers.connectors.storage.registry import storage_class

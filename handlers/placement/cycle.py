@@ -12,7 +12,7 @@ import structlog
 
 from gridwarden.handlers.connectors.rucio.rules import Rucio
 from gridwarden.handlers.connectors.rucio.session import RucioError, RucioUnavailableError
-from gridwarden.handlers.placement import journal, store
+from gridwarden.handlers.placement import recorder, store
 from gridwarden.handlers.placement.core.containers import preparation, sizes_to_measure
 from gridwarden.handlers.placement.core.entries import Entry, Setback
 from gridwarden.handlers.placement.core.planner import plan
@@ -20,13 +20,13 @@ from gridwarden.handlers.placement.core.steps import READING, Action, Step
 from gridwarden.handlers.placement.core.survey import Hindrance, Survey
 from gridwarden.handlers.placement.dry_run import DryRun
 from gridwarden.handlers.placement.executor import Outcome, execute
-from gridwarden.handlers.spine.backoff import backoff
 from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.pause import is_paused
 from gridwarden.handlers.spine.spine import transact
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import StorageStatuses
+from gridwarden.handlers.spine.work.backoff import backoff
 from gridwarden.schema.faults import describe
 from gridwarden.schema.text import storable
 
@@ -187,12 +187,12 @@ class Cycle:
         await self._store({each.entry.name: each.blame for each in plans})
         return self._untried(step for each in plans for step in each.steps)
 
-    async def _store(self, blame: Mapping[str, journal.Blame]) -> None:
+    async def _store(self, blame: Mapping[str, recorder.Blame]) -> None:
         if self._pretending:
             return
         changed = []
         for name, entry in self.entries.items():
-            if journal.shows_in_document(self._stored[name], entry.holding):
+            if recorder.shows_in_document(self._stored[name], entry.holding):
                 entry = entry.holding_now(update_time=int(self._now().timestamp()))
             if entry.holding != self._stored[name]:
                 changed.append(entry)
@@ -200,7 +200,7 @@ class Cycle:
         async def write(transaction: Transaction) -> None:
             for entry in await store.set_holdings(transaction.connection, changed):
                 before = self._stored[entry.name]
-                journal.tell_of_holding(transaction, entry, before, blame.get(entry.name, {}))
+                recorder.tell_of_holding(transaction, entry, before, blame.get(entry.name, {}))
 
         if changed:
             await transact(self._job.transaction, write)
@@ -278,8 +278,8 @@ class Cycle:
     async def _forget(self, entry: Entry) -> None:
         async def forget(transaction: Transaction) -> None:
             if await store.forget(transaction.connection, entry) and not entry.removed:
-                cause = journal.record(transaction, entry, "is cleaned up", entry.cause)
-                journal.publish(transaction, "removed", entry, cause)
+                cause = recorder.record(transaction, entry, "is cleaned up", entry.cause)
+                recorder.publish(transaction, "removed", entry, cause)
 
         if not self._pretending:
             await transact(self._job.transaction, forget)

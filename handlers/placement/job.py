@@ -12,11 +12,11 @@ from gridwarden.handlers.connectors.rucio.rules import Rucio, RucioRules
 from gridwarden.handlers.connectors.rucio.session import RucioError, RucioSession
 from gridwarden.handlers.placement import monitoring, store
 from gridwarden.handlers.placement.checks import placement_faults, rucio_faults
+from gridwarden.handlers.placement.commands import Commands
 from gridwarden.handlers.placement.core.documents import check_wish_fields, problems_of, progress_of
 from gridwarden.handlers.placement.cycle import Cycle, CycleStoppedError
-from gridwarden.handlers.placement.desk import Desk
 from gridwarden.handlers.placement.rehearsal import RehearsedRucio, RucioScript
-from gridwarden.handlers.placement.work import (
+from gridwarden.handlers.placement.tasks import (
     CYCLE,
     INDEX_RECORDS,
     STORAGE_CHANGED,
@@ -28,10 +28,10 @@ from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.handlers.spine.followups import STORAGE_STATUS_CHANGED, StorageStatusChanged
 from gridwarden.handlers.spine.job import Job, SettingFault
 from gridwarden.handlers.spine.spine import Spine
-from gridwarden.handlers.spine.tasks import EffectWorker, Retry, Settle, Task, TimerWorker
-from gridwarden.handlers.spine.topics import Subscription
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import StorageStatuses
+from gridwarden.handlers.spine.work.tasks import EffectWorker, Retry, Settle, Task, TimerWorker
+from gridwarden.handlers.spine.work.topics import Subscription
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
 from gridwarden.schema.pileups import CycleReport, PlacementPlan, SiteState
@@ -47,7 +47,7 @@ class PlacementJob(Job):
 
     def __init__(self, spine: Spine, config: Config, storage_statuses: StorageStatuses) -> None:
         super().__init__(spine, config)
-        self.desk = Desk(self, self._check_sites)
+        self.commands = Commands(self, self._check_sites)
         self._statuses = storage_statuses
         self._session = RucioSession(config.rucio) if config.rucio else None
         self._rehearsed = spine.rehearsal and RehearsedRucio(spine.rehearsal, spine.clock)
@@ -109,7 +109,7 @@ class PlacementJob(Job):
         if not self._can_place:
             raise ConflictError("there is no plan without a [rucio] section in the configuration")
         if name is not None:
-            await self.desk.get(name)
+            await self.commands.get(name)
         cycle = await self._new_cycle()
         await cycle.preview()
         waiting = []
@@ -213,9 +213,9 @@ class PlacementJob(Job):
             raise InputError("give a document, or a pileupName with the fields to change")
         check_wish_fields(fields)
         with suppress(NotFoundError):
-            await self.desk.update(fields["pileupName"], fields, _TIMELINE)
+            await self.commands.update(fields["pileupName"], fields, _TIMELINE)
             return
-        await self.desk.create({"pileupType": "classic", "active": True} | fields, _TIMELINE)
+        await self.commands.create({"pileupType": "classic", "active": True} | fields, _TIMELINE)
 
     async def _rucio_step(self, script: object) -> None:
         assert self._rehearsed

@@ -9,10 +9,10 @@ from gridwarden.handlers.connectors.search_index import index_records
 from gridwarden.handlers.placement import store
 from gridwarden.handlers.placement.core.documents import document_of, flattened
 from gridwarden.handlers.placement.core.entries import Entry
-from gridwarden.handlers.placement.work import INDEX_RECORDS
+from gridwarden.handlers.placement.tasks import INDEX_RECORDS
 from gridwarden.handlers.spine.job import Job
-from gridwarden.handlers.spine.tasks import Task
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.tasks import Task
 from gridwarden.schema.times import format_instant
 
 

@@ -6,8 +6,8 @@ from asyncpg import Record
 
 from gridwarden.handlers.placement.core.entries import Entry, Holding, Wish
 from gridwarden.handlers.spine.causes import CauseId
-from gridwarden.handlers.spine.database import Connection
-from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.schema.pileups import CycleReport
 
 sql = Statements(__file__)

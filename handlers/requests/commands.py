@@ -4,16 +4,17 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 from uuid import UUID, uuid4
 
-from gridwarden.handlers.requests import queue, store
-from gridwarden.handlers.requests.abandoned import abandon
+from gridwarden.handlers.requests import store
 from gridwarden.handlers.requests.core import progress
-from gridwarden.handlers.requests.executor import Executor
-from gridwarden.handlers.requests.queue import Claim
+from gridwarden.handlers.requests.runner import queue
+from gridwarden.handlers.requests.runner.abandoned import abandon
+from gridwarden.handlers.requests.runner.executor import Executor
+from gridwarden.handlers.requests.runner.queue import Claim
 from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.causes import CauseId, Operator
-from gridwarden.handlers.spine.leases import LEASE
 from gridwarden.handlers.spine.spine import Spine, transact
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.leases import LEASE
 from gridwarden.schema.faults import ConflictError, NotFoundError
 from gridwarden.schema.request_views import Assignment, Lease, Selection
 from gridwarden.schema.requests import Request, RequestStatus

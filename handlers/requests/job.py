@@ -9,24 +9,25 @@ from pydantic import JsonValue
 
 from gridwarden.handlers.connectors.catalog import Entry
 from gridwarden.handlers.connectors.checks import check_connectors
-from gridwarden.handlers.requests import doubts, listing, locks, store, wanted
-from gridwarden.handlers.requests.abandoned import ABANDON, Abandoned
-from gridwarden.handlers.requests.catalogs import check_catalogs
+from gridwarden.handlers.requests import intake, queries, store
 from gridwarden.handlers.requests.commands import Commands
-from gridwarden.handlers.requests.executor import Executor
-from gridwarden.handlers.requests.holds import WAKE
-from gridwarden.handlers.requests.registry import Handlers, check_handlers
-from gridwarden.handlers.requests.removal import CLEAR_UP
-from gridwarden.handlers.requests.services import Services
+from gridwarden.handlers.requests.context import RequestsContext
+from gridwarden.handlers.requests.files import locks, pending_deletions
+from gridwarden.handlers.requests.files.catalogs import check_catalogs
+from gridwarden.handlers.requests.files.removal import CLEAR_UP
+from gridwarden.handlers.requests.operations.registry import Handlers, check_handlers
+from gridwarden.handlers.requests.runner.abandoned import ABANDON, Abandoned
+from gridwarden.handlers.requests.runner.executor import Executor
+from gridwarden.handlers.requests.runner.holds import WAKE
 from gridwarden.handlers.spine.causes import CauseId, Operator
 from gridwarden.handlers.spine.followups import REQUEST_WANTED, STORAGE_STATUS_CHANGED
 from gridwarden.handlers.spine.inbox import Inbox, Item
 from gridwarden.handlers.spine.job import Job, Retention, SettingFault
 from gridwarden.handlers.spine.spine import Spine
-from gridwarden.handlers.spine.tasks import EffectWorker, Retry, Task, TimerWorker
-from gridwarden.handlers.spine.topics import Subscription
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import StorageStatuses
+from gridwarden.handlers.spine.work.tasks import EffectWorker, Retry, Task, TimerWorker
+from gridwarden.handlers.spine.work.topics import Subscription
 from gridwarden.schema import limits
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config import Config
@@ -51,23 +52,23 @@ class RequestsJob(Job):
 
     def __init__(self, spine: Spine, config: Config, storage_statuses: StorageStatuses) -> None:
         super().__init__(spine, config)
-        self.services = Services(self, storage_statuses)
-        self.executor = Executor(self.services, Handlers(config))
+        self.context = RequestsContext(self, storage_statuses)
+        self.executor = Executor(self.context, Handlers(config))
         self.commands = Commands(spine, self.executor)
         self.inbox = Inbox(Queue.REQUEST_SUBMITTED, self._parse, self._submit)
         self.subscriptions = (
             Subscription(
                 STORAGE_STATUS_CHANGED, WAKE, lambda change: change.storage in self.config.storage
             ),
-            Subscription(REQUEST_WANTED, wanted.WANTED, lambda _: True),
+            Subscription(REQUEST_WANTED, intake.WANTED, lambda _: True),
         )
-        scenarios_wishes = wanted.WantedRequests(self._parse, self.commands)
+        scenario_requests = intake.ScenarioRequests(self._parse, self.commands)
         self.workers = (
-            TimerWorker(self, WAKE, self.services.holds.wake),
-            TimerWorker(self, wanted.WANTED, scenarios_wishes.follow_up),
+            TimerWorker(self, WAKE, self.context.holds.wake),
+            TimerWorker(self, intake.WANTED, scenario_requests.follow_up),
             self.executor,
             EffectWorker(self, ABANDON, self._abandon, retry=_ABANDONING),
-            EffectWorker(self, CLEAR_UP, self.services.removals.clear_up),
+            EffectWorker(self, CLEAR_UP, self.context.removals.clear_up),
         )
         self.steps = {
             "cancel-request": partial(self._step, self.commands.cancel),
@@ -85,19 +86,19 @@ class RequestsJob(Job):
         self.executor.handlers = Handlers(config)
         self.executor.concurrency = config.requests.concurrency
         self.config = config
-        self.services.reconfigure(config)
+        self.context.reconfigure(config)
         await self._review_holds(cause)
 
     async def close(self) -> None:
-        await self.services.close()
+        await self.context.close()
 
     def retention(self) -> Sequence[Retention]:
         kept = self.config.requests.retention
         return [
             *(Retention(store.sql.purge.format(status=RequestStatus(s)), age) for s, age in kept),
-            Retention(wanted.sql.purge, kept.canceled),
+            Retention(intake.sql.purge, kept.canceled),
             Retention(locks.sql.purge, timedelta(hours=1)),
-            Retention(doubts.sql.purge, timedelta(hours=1)),
+            Retention(pending_deletions.sql.purge, timedelta(hours=1)),
         ]
 
     async def observe(self) -> Mapping[str, Any]:
@@ -113,21 +114,21 @@ class RequestsJob(Job):
         self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False
     ) -> Page[RequestRow]:
         async with self.spine.database.connection() as connection:
-            return await listing.rows(connection, chosen, limit, after, newest)
+            return await queries.rows(connection, chosen, limit, after, newest)
 
     async def page(
         self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False
     ) -> Page[Request]:
         async with self.spine.database.connection() as connection:
-            return await listing.page(connection, chosen, limit, after, newest)
+            return await queries.page(connection, chosen, limit, after, newest)
 
     async def summary(self) -> RequestSummary:
         async with self.spine.database.connection() as connection:
-            return await listing.summary(connection)
+            return await queries.summary(connection)
 
     async def replicas(self, lfn: str) -> Entry:
         """A file's entry in the built-in catalog."""
-        if entry := (await self.services.catalogs.built_in.look_up([lfn])).get(lfn):
+        if entry := (await self.context.catalogs.built_in.look_up([lfn])).get(lfn):
             return entry
         raise NotFoundError(f"{lfn} is not in the built-in catalog")
 
@@ -143,12 +144,12 @@ class RequestsJob(Job):
 
     async def _review_holds(self, cause: CauseId | None) -> None:
         async with self.transaction() as transaction:
-            await self.services.holds.review(transaction, cause)
+            await self.context.holds.review(transaction, cause)
 
     async def _abandon(self, task: Task[Abandoned]) -> None:
         work = task.payload
         if handler := self.executor.handlers.get(work.type):
-            await handler.abandon(self.services, work.identity, work.memory)
+            await handler.abandon(self.context, work.identity, work.memory)
 
     async def _step(
         self, command: Callable[[int, Operator], Awaitable[Request]], argument: object

@@ -1,9 +1,9 @@
 """Everything that a user's own operation handler imports."""
 
 from gridwarden.handlers.requests.core.needs import Needs
-from gridwarden.handlers.requests.execution import Execution
-from gridwarden.handlers.requests.handler import OperationHandler
-from gridwarden.handlers.requests.holds import Use
+from gridwarden.handlers.requests.operations.handler import OperationHandler
+from gridwarden.handlers.requests.runner.execution import Execution
+from gridwarden.handlers.requests.runner.holds import Use
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.config.requests import HandlerSettings
 from gridwarden.schema.faults import InputError

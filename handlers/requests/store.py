@@ -11,10 +11,10 @@ from pydantic import JsonValue
 
 from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.requests.core import progress
-from gridwarden.handlers.requests.core.rota import Lane, lane_of
+from gridwarden.handlers.requests.core.fair_share import Lane, lane_of
 from gridwarden.handlers.spine.causes import CauseId, CauseKind
-from gridwarden.handlers.spine.database import Connection
-from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.requests import File, Request, RequestStatus

@@ -9,24 +9,25 @@ from typing import Any
 
 import structlog
 
-from gridwarden.handlers.scenarios import alarms, planning, templates
-from gridwarden.handlers.scenarios.calls import DELIVERY
+from gridwarden.handlers.scenarios import plan, store
+from gridwarden.handlers.scenarios.actions.dispatch import DELIVERY
+from gridwarden.handlers.scenarios.actions.sender import ActionSender, load_action
 from gridwarden.handlers.scenarios.core.facts import Kind
 from gridwarden.handlers.scenarios.core.rankings import Rankings
-from gridwarden.handlers.scenarios.courier import Courier, load_action
-from gridwarden.handlers.scenarios.events import Gap, apply_events, gap_for
-from gridwarden.handlers.scenarios.memory import Memory, load
-from gridwarden.handlers.scenarios.revision import EXPIRY, Revision
-from gridwarden.handlers.scenarios.templates import Shelf
-from gridwarden.handlers.scenarios.watching import OwnOrigin, TopologyWatcher
+from gridwarden.handlers.scenarios.datasources.topology_watcher import OwnOrigin, TopologyWatcher
+from gridwarden.handlers.scenarios.graph.state import GraphState, load
+from gridwarden.handlers.scenarios.graph.update import EXPIRY, GraphUpdate
+from gridwarden.handlers.scenarios.intake import Gap, apply_events, gap_for
+from gridwarden.handlers.scenarios.queries import alarms
+from gridwarden.handlers.scenarios.store import TemplateStore
 from gridwarden.handlers.spine.causes import CauseId, CauseKind, Operator
 from gridwarden.handlers.spine.errors import NotOwnerError
 from gridwarden.handlers.spine.inbox import Inbox, Item
 from gridwarden.handlers.spine.job import Job, Retention, SettingFault
 from gridwarden.handlers.spine.spine import Spine
-from gridwarden.handlers.spine.tasks import EffectWorker, Retry, Task, TimerWorker
-from gridwarden.handlers.spine.topics import TaskKind
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.tasks import EffectWorker, Retry, Task, TimerWorker
+from gridwarden.handlers.spine.work.topics import TaskKind
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.scenarios import ScenarioSettings
 from gridwarden.schema.faults import InputError
@@ -47,18 +48,18 @@ class ScenariosJob(Job):
     def __init__(self, spine: Spine, config: Config) -> None:
         super().__init__(spine, config)
         self.rankings = Rankings(config.scenarios.rankings)
-        self.shelf = Shelf(ScenarioSettings())
-        self._memory: Memory | None = None
+        self.templates = TemplateStore(ScenarioSettings())
+        self._graph_state: GraphState | None = None
         self._has_stood_down = False
-        self._courier = Courier(self)
-        self._watcher = TopologyWatcher(self, self._revise)
+        self._sender = ActionSender(self)
+        self._watcher = TopologyWatcher(self, self._begin_update)
         self._installer = TimerWorker(self, RULES_CHANGED, self._follow_rules)
         self._deliveries = EffectWorker(
             self,
             DELIVERY,
-            self._courier.deliver,
+            self._sender.deliver,
             retry=Retry(attempts=config.scenarios.call_attempts),
-            give_up=self._courier.give_up,
+            give_up=self._sender.give_up,
         )
         expiries = TimerWorker(self, EXPIRY, self._expire)
         self.workers = (self._watcher, self._installer, expiries, self._deliveries)
@@ -78,70 +79,72 @@ class ScenariosJob(Job):
         return faults
 
     async def start(self) -> None:
-        self.shelf = await asyncio.to_thread(Shelf, self.config.scenarios)
+        self.templates = await asyncio.to_thread(TemplateStore, self.config.scenarios)
 
     async def take_over(self) -> None:
         if self._has_stood_down:
-            gc.collect()  # The former graph is full of cycles, and loading would freeze it.
+            # Free the old graph's reference cycles now: `load` calls `gc.freeze()`, which would
+            # keep them.
+            gc.collect()
         async with self.transaction() as transaction:
-            self._memory = await load(transaction.connection, to_keep=True)
+            self._graph_state = await load(transaction.connection, to_keep=True)
             cause = transaction.record(CauseKind.CONFIGURATION, "the templates were loaded")
             await self._install(transaction, cause)
         self._watcher.look_now()
 
     def stand_down(self) -> None:
-        self._memory, self._has_stood_down = None, True
+        self._graph_state, self._has_stood_down = None, True
         gc.unfreeze()
 
     async def reconfigure(self, config: Config, cause: CauseId) -> None:
         settings = config.scenarios
-        self.shelf = await asyncio.to_thread(Shelf, settings)
+        self.templates = await asyncio.to_thread(TemplateStore, settings)
         self.config, self.rankings = config, Rankings(settings.rankings)
         self._deliveries.retry = Retry(attempts=settings.call_attempts)
-        self._courier.reconfigured()
+        self._sender.reconfigured()
         self._watcher.look_now()
         async with self.spine.transaction() as transaction:
-            await templates.resume_all(transaction.connection)
+            await store.resume_all(transaction.connection)
             transaction.schedule(RULES_CHANGED, "", cause)
         await self._catch_up()
 
     async def close(self) -> None:
-        await self._courier.close()
+        await self._sender.close()
 
     def retention(self) -> Sequence[Retention]:
         return [Retention(alarms.sql.forget, self.config.scenarios.alarm_history)]
 
     async def plan(self, config: Config) -> ScenarioPlan:
         """What a reload with `config` would raise, change and undo."""
-        return await planning.plan(self.spine.database, config.scenarios)
+        return await plan.plan(self.spine.database, config.scenarios)
 
     async def add_template(
         self, submission: TemplateSubmission, operator: Operator, *, replace: bool = False
     ) -> TemplateReport:
         """On the owner, its effects are in place on return. A standby leaves them to the owner."""
         async with self.spine.transaction() as transaction:
-            report = await self.shelf.add(transaction.connection, submission, replace)
+            report = await self.templates.add(transaction.connection, submission, replace)
             self._note_command(transaction, operator, "stored", str(report.name))
         await self._catch_up()
         async with self.spine.database.connection() as connection:
             # It may have run away on the existing graph.
-            reports = await self.shelf.reports(connection)
+            reports = await self.templates.reports(connection)
         return next((now for now in reversed(reports) if now.name == report.name), report)
 
     async def delete_template(self, name: str, operator: Operator) -> None:
         async with self.spine.transaction() as transaction:
-            await self.shelf.delete(transaction.connection, name)
+            await self.templates.delete(transaction.connection, name)
             self._note_command(transaction, operator, "deleted", name)
         await self._catch_up()
 
     async def observe(self) -> Mapping[str, Any]:
-        memory = self._owned_memory()
-        deduced = sorted((a.name, a.target, a.severity) for a in memory.deduced.values())
-        links = (fact for fact in memory.engine.facts.values() if fact.kind is Kind.LINK)
-        marks = (c for c in memory.calls.values() if c.action == ActionType.MARK_DOWN)
+        graph_state = self._owned_graph_state()
+        deduced = sorted((a.name, a.target, a.severity) for a in graph_state.deduced.values())
+        links = (fact for fact in graph_state.engine.facts.values() if fact.kind is Kind.LINK)
+        marks = (c for c in graph_state.calls.values() if c.action == ActionType.MARK_DOWN)
         return {
             "alarms": [dict(zip(("name", "target", "severity"), a, strict=True)) for a in deduced],
-            "states": {vertex: held.state for vertex, held in sorted(memory.states.items())},
+            "states": {vertex: held.state for vertex, held in sorted(graph_state.states.items())},
             "causal": sorted([link.detail.id, link.target.id] for link in links),
             "marked_down": sorted(mark.target for mark in marks if not mark.shadow),
         }
@@ -149,64 +152,72 @@ class ScenariosJob(Job):
     async def gauges(self) -> Mapping[str, Mapping[str, int]]:
         async with self.spine.database.connection() as connection:
             counts = await alarms.Alarms(connection, self.rankings).counts()
-        if (memory := self._memory) is None:
+        if (graph_state := self._graph_state) is None:
             return {"alarms": counts.operational}
-        entries = memory.library.entries
+        entries = graph_state.library.entries
         return {
             "alarms": counts.operational,
-            "vertices": {"known": len(memory.engine.graph.nodes), "with_state": len(memory.states)},
+            "vertices": {
+                "known": len(graph_state.engine.graph.nodes),
+                "with_state": len(graph_state.states),
+            },
             "templates": {
                 "loaded": sum(not (entry.error or entry.suspension) for entry in entries),
                 "error": sum(bool(entry.error) for entry in entries),
                 "suspended": sum(bool(entry.suspension) for entry in entries),
             },
-            "datasources": {"awaited": len(memory.awaited(memory.rulebook.settings))},
+            "datasources": {"awaited": len(graph_state.awaited(graph_state.rulebook.settings))},
         }
 
-    def _owned_memory(self) -> Memory:
-        if self._memory is None:
+    def _owned_graph_state(self) -> GraphState:
+        if self._graph_state is None:
             raise NotOwnerError("this process has not loaded the graph")
-        return self._memory
+        return self._graph_state
 
-    def _revise(self, transaction: Transaction) -> Revision:
-        return Revision(self._owned_memory(), transaction, self._forget)
+    def _begin_update(self, transaction: Transaction) -> GraphUpdate:
+        return GraphUpdate(self._owned_graph_state(), transaction, self._forget)
 
     def _forget(self) -> None:
         assert self.ownership
-        self._memory = None
+        self._graph_state = None
         self.ownership.resign()
 
     async def _apply(
         self, transaction: Transaction, items: Sequence[Item[GraphEvent | Gap]]
     ) -> None:
-        await self._revise(transaction).carry_out(partial(apply_events, items, transaction.now))
+        await self._begin_update(transaction).carry_out(
+            partial(apply_events, items, transaction.now)
+        )
 
     async def _expire(self, transaction: Transaction, tasks: Sequence[Task[str]]) -> None:
-        def expire(revision: Revision) -> None:
+        def expire(update: GraphUpdate) -> None:
             for task in tasks:
                 summary = f"the lifetime of {task.payload} ended"
                 record = partial(transaction.record, CauseKind.TIMER, summary, task.cause)
-                revision.delete(task.payload, OwnOrigin(record))
-                revision.settle()
+                update.delete(task.payload, OwnOrigin(record))
+                update.settle()
 
-        await self._revise(transaction).carry_out(expire)
+        await self._begin_update(transaction).carry_out(expire)
 
     async def _follow_rules(self, transaction: Transaction, tasks: Sequence[Task[str]]) -> None:
-        rulebook = await self.shelf.rulebook(transaction.connection)
-        if rulebook != self._owned_memory().rulebook:
+        rulebook = await self.templates.rulebook(transaction.connection)
+        if rulebook != self._owned_graph_state().rulebook:
             causes = (task.cause for task in tasks)
             cause = transaction.record(CauseKind.CONFIGURATION, "the templates changed", *causes)
             await self._install(transaction, cause)
 
     async def _install(self, transaction: Transaction, cause: CauseId) -> None:
-        memory, rulebook = self._owned_memory(), await self.shelf.rulebook(transaction.connection)
-        await self._revise(transaction).carry_out(lambda each: each.install(rulebook, cause))
-        for entry in memory.library.entries:
+        graph_state, rulebook = (
+            self._owned_graph_state(),
+            await self.templates.rulebook(transaction.connection),
+        )
+        await self._begin_update(transaction).carry_out(lambda each: each.install(rulebook, cause))
+        for entry in graph_state.library.entries:
             for fault in entry.faults:
                 say = log.warning if fault.warning else log.error
                 event = "template has a flaw" if fault.warning else "template skipped"
                 say(event, template=entry.name, file=fault.file, line=fault.line, cause=fault.cause)
-        if awaited := memory.awaited(memory.rulebook.settings):
+        if awaited := graph_state.awaited(graph_state.rulebook.settings):
             log.info("evaluation waits for first snapshots", datasources=awaited)
 
     async def _catch_up(self) -> None:

@@ -5,7 +5,7 @@ from enum import StrEnum
 from itertools import count
 from typing import NewType
 
-from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.db.database import Connection
 
 CauseId = NewType("CauseId", int)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import JsonValue
 
-from gridwarden.handlers.spine.topics import Topic
+from gridwarden.handlers.spine.work.topics import Topic
 from gridwarden.schema.statuses import Access
 
 

@@ -7,8 +7,8 @@ from typing import Generic, Protocol
 from pydantic import JsonValue
 
 from gridwarden.handlers.spine.causes import CauseId
-from gridwarden.handlers.spine.topics import Payload
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.topics import Payload
 from gridwarden.schema.queues import Queue
 
 

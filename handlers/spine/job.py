@@ -12,9 +12,9 @@ from gridwarden.handlers.spine.errors import NotOwnerError
 from gridwarden.handlers.spine.inbox import Inbox
 from gridwarden.handlers.spine.ownership import Ownership
 from gridwarden.handlers.spine.spine import Spine
-from gridwarden.handlers.spine.topics import Subscription
 from gridwarden.handlers.spine.transaction import Transaction
-from gridwarden.handlers.spine.workers import Worker
+from gridwarden.handlers.spine.work.topics import Subscription
+from gridwarden.handlers.spine.work.workers import Worker
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import KeyPath
 

@@ -2,9 +2,9 @@
 
 import asyncio
 
-from gridwarden.handlers.spine.database import Connection, Database, classified_errors
+from gridwarden.handlers.spine.db.database import Connection, Database, classified_errors
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError
-from gridwarden.handlers.spine.statements import Statements
 
 sql = Statements(__file__)
 

@@ -1,8 +1,8 @@
 """The switch that stops all outside effects."""
 
 from gridwarden.handlers.spine.causes import Operator
-from gridwarden.handlers.spine.database import Connection
-from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.commands import PauseState
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gridwarden.handlers.spine.causes import CauseId
-from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.queues import Queue
 

@@ -9,11 +9,11 @@ from urllib.parse import quote
 
 from gridwarden.handlers.spine.causes import CauseIds
 from gridwarden.handlers.spine.clock import Clock
-from gridwarden.handlers.spine.database import Database
+from gridwarden.handlers.spine.db.database import Database
 from gridwarden.handlers.spine.errors import ContentionError
 from gridwarden.handlers.spine.rehearsal import Rehearsal
-from gridwarden.handlers.spine.topics import Subscription, Topic
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.topics import Subscription, Topic
 
 Result = TypeVar("Result")
 Begin = Callable[[], AbstractAsyncContextManager[Transaction]]

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import orjson
 
 from gridwarden.handlers.spine.causes import CauseId, CauseKind, Operator
-from gridwarden.handlers.spine.database import Connection, classified_errors
-from gridwarden.handlers.spine.statements import Statements
-from gridwarden.handlers.spine.topics import Payload, TaskKind, Topic
-from gridwarden.handlers.spine.workers import POLL
-from gridwarden.handlers.spine.writer import Columns, Table, Writer
+from gridwarden.handlers.spine.db.database import Connection, classified_errors
+from gridwarden.handlers.spine.db.statements import Statements
+from gridwarden.handlers.spine.db.writer import Columns, Table, Writer
+from gridwarden.handlers.spine.work.topics import Payload, TaskKind, Topic
+from gridwarden.handlers.spine.work.workers import POLL
 from gridwarden.schema import limits
 from gridwarden.schema.queues import EVENTS_EXCHANGE
 from gridwarden.schema.text import storable

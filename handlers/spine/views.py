@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from gridwarden.handlers.spine.causes import CauseId
-from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.schema.statuses import Access, Status
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from gridwarden.handlers.connectors.channels import apprise_accepts
 from gridwarden.handlers.spine.job import SettingFault
+from gridwarden.handlers.spine.user_code.pool import ACTION_GROUP, POLICY_GROUP, load_fault
 from gridwarden.handlers.status.core.matching import any_of
-from gridwarden.handlers.status.plugins import ACTION_GROUP, POLICY_GROUP, load_fault
 from gridwarden.schema.config.actions import ACTION_ARGS, ActionSettings, AppriseArgs
 from gridwarden.schema.config.policies import POLICY_TYPES
 from gridwarden.schema.config.secrets import UnreadSecret

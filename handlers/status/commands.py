@@ -1,17 +1,18 @@
-"""What operators do to elements. Each command runs at a desk, under the rows' locks."""
+"""What operators do to elements. Each command runs in an enforcer, under the rows' locks."""
 
 import secrets
 from collections.abc import Sequence
 from datetime import datetime
 
 from gridwarden.handlers.spine.causes import CauseId, Operator
-from gridwarden.handlers.status import caps, store
+from gridwarden.handlers.status import store
 from gridwarden.handlers.status.core.decision import Decision, select_actions
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.handlers.status.core.tokens import take_token
-from gridwarden.handlers.status.desk import Desk
-from gridwarden.handlers.status.journal import known
+from gridwarden.handlers.status.decisions import caps
+from gridwarden.handlers.status.decisions.enforcer import Enforcer
 from gridwarden.handlers.status.queries import downtime_holders
+from gridwarden.handlers.status.recorder import known
 from gridwarden.schema.elements import ALL, AUTOMATIC
 from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
 from gridwarden.schema.measurements import DOWNTIME, PROBE, Downtime
@@ -29,14 +30,14 @@ from gridwarden.schema.times import format_instant
 _MOST_NAMES_SHOWN = 5
 
 
-async def _select(desk: Desk, selection: Selection, *, create: bool = False) -> list[Row]:
+async def _select(enforcer: Enforcer, selection: Selection, *, create: bool = False) -> list[Row]:
     """The rows meant. With `create`, a VO that has no row of its own gets one."""
     # A statement that waits for a lock misses the VO rows which its holder adds, so wait first.
-    await store.load(desk.connection, selection.name, lock=True)
-    await desk.open(selection.name)
+    await store.load(enforcer.connection, selection.name, lock=True)
+    await enforcer.open(selection.name)
     selected = []
     for name in dict.fromkeys(selection.name):
-        rows = [row for row in desk.elements[name] if selection.element in (None, row.element)]
+        rows = [row for row in enforcer.elements[name] if selection.element in (None, row.element)]
         if not rows:
             raise NotFoundError(f"no element is named {name!r}")
         if selection.status_type:
@@ -47,7 +48,7 @@ async def _select(desk: Desk, selection: Selection, *, create: bool = False) -> 
             for row in rows if create else ():
                 if row.vo == ALL and (row.element, row.status_type) not in covered:
                     own.append(row.for_vo(selection.vo))
-                    desk.add(own[-1])
+                    enforcer.add(own[-1])
             if not (rows := own):
                 raise NotFoundError(f"{name} has no row for the VO {selection.vo!r}")
         selected += rows
@@ -83,117 +84,117 @@ def end_of(ending: Ending, start: datetime, now: datetime) -> datetime:
 
 
 async def _take(
-    desk: Desk, operator: Operator, command: TakeToken, action: str
+    enforcer: Enforcer, operator: Operator, command: TakeToken, action: str
 ) -> tuple[list[Row], CauseId]:
     if operator.name == AUTOMATIC:
         raise InputError(f"the name {AUTOMATIC} stands for the policies, and cannot hold a token")
-    tokens, end = desk.rulebook.settings.tokens, None
+    tokens, end = enforcer.rulebook.settings.tokens, None
     if command.duration or command.until:
-        end = end_of(command, desk.now, desk.now)
+        end = end_of(command, enforcer.now, enforcer.now)
     elif not command.forever:
-        end = desk.now + tokens.duration
-    rows = await _select(desk, command, create=True)
+        end = enforcer.now + tokens.duration
+    rows = await _select(enforcer, command, create=True)
     term = f"until {end:%Y-%m-%d %H:%M} UTC" if end else "for good"
-    cause = desk.transaction.record_command(operator, f"{action} {_names(rows)} {term}")
+    cause = enforcer.transaction.record_command(operator, f"{action} {_names(rows)} {term}")
     for row in rows:
-        take_token(row, operator.name, end, desk.now, tokens.warning)
-    desk.make_room()
+        take_token(row, operator.name, end, enforcer.now, tokens.warning)
+    enforcer.make_room()
     return rows, cause
 
 
-async def set_status(desk: Desk, operator: Operator, command: SetStatus) -> list[Row]:
-    rows, cause = await _take(desk, operator, command, f"set {command.status} on")
+async def set_status(enforcer: Enforcer, operator: Operator, command: SetStatus) -> list[Row]:
+    rows, cause = await _take(enforcer, operator, command, f"set {command.status} on")
     status = command.status
     for row in rows:
         outcome = Decision([], status, status, command.reason, row.vo, None, provisional=False)
         row.memory["actions"] = [
             action
-            for action in select_actions(desk.rulebook, row, outcome)
-            if not desk.rulebook.settings.actions[action].results
+            for action in select_actions(enforcer.rulebook, row, outcome)
+            if not enforcer.rulebook.settings.actions[action].results
         ]
-        row.reason, row.last_check_time = command.reason, desk.now
+        row.reason, row.last_check_time = command.reason, enforcer.now
         row.forget(PROBE)
         if row.status is status:
-            desk.journal.note(row, status, f"kept {status} by {operator.name}", cause)
+            enforcer.recorder.note(row, status, f"kept {status} by {operator.name}", cause)
         else:
-            desk.move(row, status, cause)
-        desk.schedule(row)
+            enforcer.move(row, status, cause)
+        enforcer.schedule(row)
     return rows
 
 
-async def take(desk: Desk, operator: Operator, command: TakeToken) -> list[Row]:
-    rows, cause = await _take(desk, operator, command, "took the token of")
+async def take(enforcer: Enforcer, operator: Operator, command: TakeToken) -> list[Row]:
+    rows, cause = await _take(enforcer, operator, command, "took the token of")
     for row in rows:
-        desk.journal.note(
+        enforcer.recorder.note(
             row, row.status, f"held {row.status} by {operator.name}", cause, row.cause
         )
-        desk.schedule(row)
+        enforcer.schedule(row)
     return rows
 
 
-async def release(desk: Desk, operator: Operator, command: Selection) -> list[Row]:
-    rows = await _select(desk, command)
-    cause = desk.transaction.record_command(operator, f"released the token of {_names(rows)}")
+async def release(enforcer: Enforcer, operator: Operator, command: Selection) -> list[Row]:
+    rows = await _select(enforcer, command)
+    cause = enforcer.transaction.record_command(operator, f"released the token of {_names(rows)}")
     for row in rows:
         if row.held:
-            await desk.decide(row, desk.release(row, cause))
+            await enforcer.decide(row, enforcer.release(row, cause))
     return rows
 
 
-async def approve(desk: Desk, operator: Operator, command: ApproveBans) -> list[Row]:
-    known_caps = desk.rulebook.settings.caps
+async def approve(enforcer: Enforcer, operator: Operator, command: ApproveBans) -> list[Row]:
+    known_caps = enforcer.rulebook.settings.caps
     if command.cap and command.cap not in known_caps:
         raise NotFoundError(f"no cap {command.cap!r}" + suggestion(command.cap, known_caps))
-    await desk.open(await caps.withheld_names(desk.connection, command.cap, command.name))
-    rows = [row for row in desk if row.withheld_by and command.cap in (None, row.withheld_by)]
+    await enforcer.open(await caps.withheld_names(enforcer.connection, command.cap, command.name))
+    rows = [row for row in enforcer if row.withheld_by and command.cap in (None, row.withheld_by)]
     if not rows:
         raise NotFoundError("no such ban is withheld")
-    cause = desk.transaction.record_command(operator, f"approved the ban of {_names(rows)}")
+    cause = enforcer.transaction.record_command(operator, f"approved the ban of {_names(rows)}")
     for row in rows:
-        await desk.decide(row, known(cause), approved=True)
+        await enforcer.decide(row, known(cause), approved=True)
     return rows
 
 
-async def add_downtime(desk: Desk, operator: Operator, command: AddDowntime) -> Downtime:
-    start = command.start or desk.now
+async def add_downtime(enforcer: Enforcer, operator: Operator, command: AddDowntime) -> Downtime:
+    start = command.start or enforcer.now
     downtime = Downtime(
         id=command.id or f"manual-{secrets.token_hex(4)}",
         severity=command.severity,
         start=start,
-        end=end_of(command, start, desk.now),
+        end=end_of(command, start, enforcer.now),
         description=command.reason,
     )
-    holders = await downtime_holders(desk.connection, downtime.id)
-    await desk.open({*holders, *command.name})
-    rows = await _select(desk, command, create=True)
-    if not any(policy.kind == DOWNTIME for policy in desk.rulebook.policies):
+    holders = await downtime_holders(enforcer.connection, downtime.id)
+    await enforcer.open({*holders, *command.name})
+    rows = await _select(enforcer, command, create=True)
+    if not any(policy.kind == DOWNTIME for policy in enforcer.rulebook.policies):
         raise ConflictError("no Downtime policy is configured, so it would have no effect")
-    cause = desk.transaction.record_command(
+    cause = enforcer.transaction.record_command(
         operator, f"entered downtime {downtime.id} for {_names(rows)}"
     )
-    await _replace_downtime(desk, downtime.id, dict.fromkeys(rows, downtime), cause)
+    await _replace_downtime(enforcer, downtime.id, dict.fromkeys(rows, downtime), cause)
     return downtime
 
 
-async def remove_downtime(desk: Desk, operator: Operator, command: RemoveDowntime) -> None:
-    if not (holders := await downtime_holders(desk.connection, command.id)):
+async def remove_downtime(enforcer: Enforcer, operator: Operator, command: RemoveDowntime) -> None:
+    if not (holders := await downtime_holders(enforcer.connection, command.id)):
         raise NotFoundError(f"no downtime {command.id!r} was entered by hand")
-    await desk.open(holders)
-    cause = desk.transaction.record_command(operator, f"withdrew downtime {command.id}")
-    await _replace_downtime(desk, command.id, {}, cause)
+    await enforcer.open(holders)
+    cause = enforcer.transaction.record_command(operator, f"withdrew downtime {command.id}")
+    await _replace_downtime(enforcer, command.id, {}, cause)
 
 
 async def _replace_downtime(
-    desk: Desk, downtime_id: str, new: dict[Row, Downtime], cause: CauseId
+    enforcer: Enforcer, downtime_id: str, new: dict[Row, Downtime], cause: CauseId
 ) -> None:
     affected: dict[Row, None] = {}
-    for row in desk:
+    for row in enforcer:
         old = row.measurements[BY_HAND]["value"] if BY_HAND in row.measurements else []
         others = [downtime for downtime in old if downtime["DowntimeID"] != downtime_id]
         if row in new or others != old:
-            kept = [downtime for downtime in others if downtime["EndDate"] > desk.seconds]
+            kept = [downtime for downtime in others if downtime["EndDate"] > enforcer.seconds]
             added = [new[row].stored() | {"Cause": cause}] if row in new else []
-            row.measure(BY_HAND, kept + added, desk.seconds)
-            affected |= dict.fromkeys(desk.with_overriding([row]))
+            row.measure(BY_HAND, kept + added, enforcer.seconds)
+            affected |= dict.fromkeys(enforcer.with_overriding([row]))
     for row in affected:
-        await desk.decide(row, known(cause))
+        await enforcer.decide(row, known(cause))

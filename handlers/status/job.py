@@ -13,31 +13,31 @@ from gridwarden.handlers.spine.causes import CauseId, Operator
 from gridwarden.handlers.spine.inbox import Inbox
 from gridwarden.handlers.spine.job import Job, Retention, SettingFault
 from gridwarden.handlers.spine.spine import Spine
-from gridwarden.handlers.spine.tasks import EffectWorker, Retry, TimerWorker
-from gridwarden.handlers.spine.topics import Subscription, TaskKind
+from gridwarden.handlers.spine.user_code.pool import PluginPool
 from gridwarden.handlers.spine.views import DeducedStates
-from gridwarden.handlers.spine.workers import Worker
+from gridwarden.handlers.spine.work.tasks import EffectWorker, Retry, TimerWorker
+from gridwarden.handlers.spine.work.topics import Subscription, TaskKind
+from gridwarden.handlers.spine.work.workers import Worker
 from gridwarden.handlers.status import (
-    adoption,
     checks,
     commands,
-    errands,
     intake,
-    journal,
-    preview,
+    plan,
     queries,
-    silences,
+    reconfigure,
+    recorder,
+    tasks,
 )
-from gridwarden.handlers.status.consultations import Consultant
+from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core.messages import Report, read_report
-from gridwarden.handlers.status.courier import Courier
-from gridwarden.handlers.status.desk import Desk
-from gridwarden.handlers.status.feeder import Feeder
-from gridwarden.handlers.status.inspector import Inspector
-from gridwarden.handlers.status.notices import DELIVERY, DigestWorker
-from gridwarden.handlers.status.office import Office
-from gridwarden.handlers.status.plugins import PluginPool
-from gridwarden.handlers.status.probes import Prober
+from gridwarden.handlers.status.decisions.enforcer import Enforcer
+from gridwarden.handlers.status.decisions.inspector import Inspector
+from gridwarden.handlers.status.decisions.user_policies import UserPolicyRunner
+from gridwarden.handlers.status.measurements.poller import SourcePoller
+from gridwarden.handlers.status.measurements.probes import Prober
+from gridwarden.handlers.status.notifications import silences
+from gridwarden.handlers.status.notifications.digests import DELIVERY, DigestWorker
+from gridwarden.handlers.status.notifications.sender import NotificationSender
 from gridwarden.schema import status_commands
 from gridwarden.schema.config import Config
 from gridwarden.schema.elements import ElementChanged, Evaluation, StatusPlan
@@ -51,7 +51,7 @@ _STATE_CHANGED = TaskKind("status-state-changed", followups.StateChanged)
 _TRANSFER_OUTCOMES = TaskKind("status-transfer-outcomes", followups.TransferOutcomes)
 # About a day.
 _DELIVERY_RETRY = Retry(attempts=120)
-_STEPS: dict[str, tuple[type[Command], Callable[[Desk, Operator, Any], Awaitable[object]]]] = {
+_STEPS: dict[str, tuple[type[Command], Callable[[Enforcer, Operator, Any], Awaitable[object]]]] = {
     "set-status": (status_commands.SetStatus, commands.set_status),
     "take-token": (status_commands.TakeToken, commands.take),
     "release-token": (status_commands.Selection, commands.release),
@@ -68,75 +68,80 @@ class StatusJob(Job):
 
     def __init__(self, spine: Spine, config: Config, deduced_states: DeducedStates) -> None:
         super().__init__(spine, config)
-        self._office = office = Office(spine, config, deduced_states)
+        self._context = context = StatusContext(spine, config, deduced_states)
         self._storages = Storages(config)
         self._pool = PluginPool(config.status.python_path)
-        self.feeder = Feeder(office, self._storages)
+        self.poller = SourcePoller(context, self._storages)
         self.inbox = Inbox(
-            Queue.ELEMENT_CHANGED, self._parse, office.at_desk(intake.apply_messages)
+            Queue.ELEMENT_CHANGED, self._parse, context.with_enforcer(intake.apply_messages)
         )
         self.workers = self._workers()
         self.subscriptions = [
             Subscription(
-                followups.STATE_CHANGED, _STATE_CHANGED, lambda _: office.rulebook.reads_graph
+                followups.STATE_CHANGED, _STATE_CHANGED, lambda _: context.rulebook.reads_graph
             ),
             Subscription(
                 followups.TRANSFER_OUTCOMES,
                 _TRANSFER_OUTCOMES,
-                lambda _: bool(office.rulebook.transfer_windows),
+                lambda _: bool(context.rulebook.transfer_windows),
             ),
         ]
         self.steps = {key: partial(self._step, *step) for key, step in _STEPS.items()}
 
     def _workers(self) -> list[Worker]:
-        office, fetch = self._office, self.feeder.fetch
-        consult, courier = Consultant(office, self._pool).perform, Courier(office, self._pool)
+        context, fetch = self._context, self.poller.fetch
+        ask_user_policies, sender = (
+            UserPolicyRunner(context, self._pool).perform,
+            NotificationSender(context, self._pool),
+        )
         # These only read, so they go on while outside effects are paused.
         reader: dict[str, Any] = {"outside": False, "timeout": None}
         return [
-            TimerWorker(self, _STATE_CHANGED, office.at_desk(intake.follow_states)),
-            TimerWorker(self, _TRANSFER_OUTCOMES, office.at_desk(intake.follow_transfers)),
-            TimerWorker(self, adoption.SWEEP, office.at_desk(adoption.sweep)),
-            Inspector(office),
-            EffectWorker(self, errands.CONSULTATION, consult, concurrency=8, **reader),
-            EffectWorker(self, errands.SLOW_CONSULTATION, consult, concurrency=2, **reader),
-            EffectWorker(self, errands.FETCH, fetch, **reader),
-            EffectWorker(self, errands.POLL, partial(fetch, again=True), concurrency=32, **reader),
+            TimerWorker(self, _STATE_CHANGED, context.with_enforcer(intake.follow_states)),
+            TimerWorker(self, _TRANSFER_OUTCOMES, context.with_enforcer(intake.follow_transfers)),
+            TimerWorker(self, reconfigure.SWEEP, context.with_enforcer(reconfigure.sweep)),
+            Inspector(context),
+            EffectWorker(self, tasks.USER_POLICIES, ask_user_policies, concurrency=8, **reader),
             EffectWorker(
-                self, errands.PROBE_TASK, Prober(office, self._storages).perform, concurrency=32
+                self, tasks.SLOW_USER_POLICIES, ask_user_policies, concurrency=2, **reader
+            ),
+            EffectWorker(self, tasks.FETCH, fetch, **reader),
+            EffectWorker(self, tasks.POLL, partial(fetch, again=True), concurrency=32, **reader),
+            EffectWorker(
+                self, tasks.PROBE_TASK, Prober(context, self._storages).perform, concurrency=32
             ),
             DigestWorker(self.spine),
             EffectWorker(
                 self,
                 DELIVERY,
-                courier.perform,
+                sender.perform,
                 concurrency=16,
                 timeout=timedelta(minutes=10),
                 retry=_DELIVERY_RETRY,
-                give_up=courier.give_up,
+                give_up=sender.give_up,
             ),
         ]
 
     def _parse(self, item: dict[str, JsonValue]) -> Report:
-        return read_report(self._office.rulebook, ElementChanged.model_validate(item))
+        return read_report(self._context.rulebook, ElementChanged.model_validate(item))
 
     @classmethod
     def check(cls, config: Config) -> Sequence[SettingFault]:
         return list(checks.find_faults(config.status))
 
     async def start(self) -> None:
-        await self._office.transact(partial(self._adopt, None))
+        await self._context.transact(partial(self._adopt, None))
 
     async def reconfigure(self, config: Config, cause: CauseId) -> None:
-        self._office.adopt(config)
+        self._context.adopt(config)
         self._storages.reconfigure(config)
         await self._pool.restart(config.status.python_path)
-        await self._office.transact(partial(self._adopt, cause))
+        await self._context.transact(partial(self._adopt, cause))
         self.config = config
 
-    async def _adopt(self, cause: CauseId | None, desk: Desk) -> None:
-        await adoption.adopt(desk, self._office.config, self.config, cause)
-        self.feeder.start_polling(desk.transaction)
+    async def _adopt(self, cause: CauseId | None, enforcer: Enforcer) -> None:
+        await reconfigure.adopt(enforcer, self._context.config, self.config, cause)
+        self.poller.start_polling(enforcer.transaction)
 
     async def close(self) -> None:
         await self._pool.restart()
@@ -144,17 +149,17 @@ class StatusJob(Job):
 
     async def command(
         self,
-        act: Callable[[Desk, Operator, Order], Awaitable[Outcome]],
+        act: Callable[[Enforcer, Operator, Order], Awaitable[Outcome]],
         operator: Operator,
         order: Order,
     ) -> Outcome:
         """Carry out one of the functions of `commands` or `silences`."""
-        return await self._office.transact(lambda desk: act(desk, operator, order))
+        return await self._context.transact(lambda enforcer: act(enforcer, operator, order))
 
     async def _step(
         self,
         shape: type[Command],
-        act: Callable[[Desk, Operator, Any], Awaitable[object]],
+        act: Callable[[Enforcer, Operator, Any], Awaitable[object]],
         argument: Any,
     ) -> None:
         fields = dict(argument) if isinstance(argument, dict) else argument or {}
@@ -164,7 +169,7 @@ class StatusJob(Job):
 
     async def evaluate(self, message: ElementChanged) -> list[Evaluation]:
         """The decisions that a message would bring about. Changes nothing."""
-        return await preview.evaluate(self._office, self._pool, message)
+        return await plan.evaluate(self._context, self._pool, message)
 
     async def plan(
         self, config: Config, states: Mapping[str, str | None] | None = None
@@ -173,11 +178,11 @@ class StatusJob(Job):
 
         `states` replaces the deduced state of some vertices; None withdraws one.
         """
-        return await preview.Planner(self._office, config, states or {}).plan()
+        return await plan.Planner(self._context, config, states or {}).plan()
 
     def retention(self) -> Sequence[Retention]:
         age = self.config.status.history_retention
-        return [Retention(journal.sql.purge_history, age), Retention(silences.sql.purge, age)]
+        return [Retention(recorder.sql.purge_history, age), Retention(silences.sql.purge, age)]
 
     async def observe(self) -> Mapping[str, Any]:
         async with self.spine.database.connection() as connection:

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import orjson
 from pydantic import TypeAdapter
 
-from gridwarden.handlers.spine.database import Connection
-from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.status import store
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.schema.elements import (
@@ -168,10 +168,10 @@ async def downtimes(
     """Those that are running or still to come, the earliest first."""
     found: dict[tuple[str, ...], ListedDowntime] = {}
     for row in map(store.row_from, await connection.fetch(sql.with_downtimes, name)):
-        for key, lot in row.measurements.items():
+        for key, report in row.measurements.items():
             kind, _, source = key.partition("@")
             origin = source or ("operator" if key == BY_HAND else "message")
-            for entry in (lot["value"] or ()) if kind == DOWNTIME else ():
+            for entry in (report["value"] or ()) if kind == DOWNTIME else ():
                 if entry["EndDate"] <= now.timestamp():
                     continue
                 about = {"element": row.element, "name": row.name, "origin": origin}

@@ -7,10 +7,10 @@ from operator import attrgetter
 import orjson
 from asyncpg import Record
 
-from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
+from gridwarden.handlers.spine.db.writer import Writer
 from gridwarden.handlers.spine.errors import ContentionError
-from gridwarden.handlers.spine.statements import Statements
-from gridwarden.handlers.spine.writer import Writer
 from gridwarden.handlers.status.core.matching import posix_pattern
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.verdicts import Witness

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
-from gridwarden.handlers.spine.database import Connection
-from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.views import StorageStatus
 from gridwarden.schema.elements import ALL
 from gridwarden.schema.statuses import Access, Status

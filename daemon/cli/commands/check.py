@@ -22,8 +22,8 @@ def check(
 ) -> None:
     """Validate the configuration and templates. Exits with 1 on a fault."""
     from gridwarden.client.configuration import find_config
-    from gridwarden.daemon.checking import find_faults
-    from gridwarden.daemon.config_file import ConfigFile
+    from gridwarden.daemon.settings.checks import find_faults
+    from gridwarden.daemon.settings.file import ConfigFile
     from gridwarden.schema.faults import FaultyFileError
 
     path = find_config(config)

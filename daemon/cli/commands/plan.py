@@ -47,9 +47,9 @@ def _plan_here(new_config: Path) -> Any:
     import uvloop
 
     from gridwarden.client.configuration import find_config
-    from gridwarden.daemon.config_file import ConfigFile
-    from gridwarden.daemon.logs import configure_logging
-    from gridwarden.daemon.planning import plan_beside_the_daemon
+    from gridwarden.daemon.settings.file import ConfigFile
+    from gridwarden.daemon.settings.plan import plan_beside_the_daemon
+    from gridwarden.daemon.telemetry.logs import configure_logging
     from gridwarden.schema.config.spine import LogLevel, LogSettings
 
     configure_logging(LogSettings(level=LogLevel.ERROR))

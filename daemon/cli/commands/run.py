@@ -5,8 +5,8 @@ import signal
 
 import typer
 
-from gridwarden.daemon import garbage
 from gridwarden.daemon.cli.options import ConfigOption
+from gridwarden.daemon.runtime import gc_tuning
 
 commands = typer.Typer()
 
@@ -14,13 +14,13 @@ commands = typer.Typer()
 @commands.command()
 def run(config: ConfigOption = None) -> None:
     """Run the daemon. It migrates the database and declares its queues."""
-    garbage.collect_rarely()
+    gc_tuning.collect_rarely()
 
     import uvloop
 
     from gridwarden.client.configuration import find_config
-    from gridwarden.daemon.config_file import ConfigFile
-    from gridwarden.daemon.process import run_process
+    from gridwarden.daemon.runtime.main import run_process
+    from gridwarden.daemon.settings.file import ConfigFile
 
     gc.freeze()
     uvloop.run(run_process(ConfigFile.read(find_config(config))))

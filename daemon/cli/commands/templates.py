@@ -24,7 +24,7 @@ Replace = Annotated[bool, typer.Option("--replace", help="Take the place of one 
 
 
 def _submission(file: Path, parameters: list[str] | None, shadow: bool) -> dict[str, object]:
-    from gridwarden.handlers.scenarios.sources import read_text
+    from gridwarden.handlers.scenarios.yaml_files import read_text
 
     if malformed := [given for given in parameters or () if "=" not in given]:
         raise InputError(f"--param {malformed[0]}: write it as NAME=VALUE")

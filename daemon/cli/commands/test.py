@@ -23,7 +23,7 @@ def test(
     """Run timelines through the real jobs on a virtual clock. Exits with 1 if one fails."""
     import uvloop
 
-    from gridwarden.daemon.logs import configure_logging
+    from gridwarden.daemon.telemetry.logs import configure_logging
     from gridwarden.daemon.timelines.runner import run_timelines
     from gridwarden.schema.config.spine import LogLevel, LogSettings
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query
 
 from gridwarden.daemon.http.dependencies import Paging, Reader, Running
-from gridwarden.handlers.scenarios.alarms import AlarmFilter, Alarms
+from gridwarden.handlers.scenarios.queries.alarms import AlarmFilter, Alarms
 from gridwarden.schema.names import Name
 from gridwarden.schema.pages import Page
 from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses

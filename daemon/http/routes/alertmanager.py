@@ -7,8 +7,8 @@ from fastapi import APIRouter
 
 from gridwarden.daemon.http.dependencies import Operating, Running
 from gridwarden.daemon.intake.message import Message
-from gridwarden.daemon.service import Daemon
-from gridwarden.handlers.scenarios.resources import find_vertices
+from gridwarden.daemon.runtime.daemon import Daemon
+from gridwarden.handlers.scenarios.queries.resources import find_vertices
 from gridwarden.schema.alerts import Alert, AlertAnswer, AlertNotice
 from gridwarden.schema.queues import Queue
 from gridwarden.schema.text import storable

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 
 from gridwarden.daemon.http.access import Caller
 from gridwarden.daemon.http.dependencies import Paging, Reader, Running
-from gridwarden.handlers.spine.statements import Statements
+from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.schema.audit import AuditEntry
 from gridwarden.schema.pages import Page
 from gridwarden.schema.times import Instant

@@ -3,8 +3,8 @@
 from fastapi import APIRouter
 
 from gridwarden.daemon.http.dependencies import Admin, Operating, Reader, Running
-from gridwarden.daemon.planning import plan
-from gridwarden.daemon.reload import reload
+from gridwarden.daemon.settings.plan import plan
+from gridwarden.daemon.settings.reload import reload
 from gridwarden.handlers.spine.pause import pause, pause_state, resume
 from gridwarden.schema.commands import PauseState, Reasoned, Reloaded
 from gridwarden.schema.plans import Plan

@@ -129,4 +129,4 @@ async def list_sites(_: Reader, daemon: Running, paging: Paging) -> Page[SiteOve
 @router.get("/sources")
 async def list_sources(_: Reader, daemon: Running, paging: Paging) -> Page[SourceState]:
     """How each configured source last answered."""
-    return queries.page_of(await daemon.jobs.status.feeder.states(), paging.number, paging.limit)
+    return queries.page_of(await daemon.jobs.status.poller.states(), paging.number, paging.limit)

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query
 
 from gridwarden.daemon.http.dependencies import Paging, Reader, Running
-from gridwarden.handlers.scenarios.filters import VertexFilter
-from gridwarden.handlers.scenarios.resources import Resources
+from gridwarden.handlers.scenarios.queries.filters import VertexFilter
+from gridwarden.handlers.scenarios.queries.resources import Resources
 from gridwarden.schema import limits
 from gridwarden.schema.graph import Category
 from gridwarden.schema.names import Name, check_name

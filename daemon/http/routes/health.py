@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
 from gridwarden.daemon.http.dependencies import Process
-from gridwarden.daemon.service import Daemon
+from gridwarden.daemon.runtime.daemon import Daemon
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 
 router = APIRouter(tags=["health"])
@@ -40,7 +40,7 @@ async def readiness(daemon: Process, response: Response) -> Readiness:
     database = daemon.started and await _database_answers(daemon)
     connected = bool(daemon.links) and all(link.connected for link in daemon.links)
     broker = connected if daemon.config.broker.url else None
-    roles = {candidacy.job.name: candidacy.role for candidacy in daemon.candidacies}
+    roles = {election.job.name: election.role for election in daemon.elections}
     ready = database and broker is not False and "starting" not in roles.values()
     ready = ready and not daemon.lifecycle.stopping
     response.status_code = 200 if ready else 503

@@ -6,8 +6,8 @@ from functools import cache
 from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, REGISTRY, Metric, generate_latest
 
-from gridwarden.daemon.gauges import Gauges
 from gridwarden.daemon.http.dependencies import Process, Reader
+from gridwarden.daemon.telemetry.gauges import Gauges
 
 router = APIRouter(tags=["health"])
 

@@ -33,8 +33,8 @@ async def list_pileups(
     site: str | None = None,
 ) -> Page[PileupProgress]:
     """Documents by name, each with its state at every site."""
-    desk = daemon.jobs.placement.desk
-    return await desk.page(name, active, site, paging.cursor or "", paging.limit)
+    commands = daemon.jobs.placement.commands
+    return await commands.page(name, active, site, paging.cursor or "", paging.limit)
 
 
 @router.post("/pileups", status_code=201)
@@ -43,7 +43,7 @@ async def add_pileup(
 ) -> PileupProgress:
     """Create a document. Unlike MSPileup's route, this one refuses an unknown field."""
     check_wish_fields(document)
-    return progress_of(await daemon.jobs.placement.desk.create(document, caller.acting(reason)))
+    return progress_of(await daemon.jobs.placement.commands.create(document, caller.acting(reason)))
 
 
 @router.patch("/pileups")
@@ -52,13 +52,15 @@ async def change_pileup(
 ) -> PileupProgress:
     """Change the given fields of a document."""
     check_wish_fields(fields)
-    return progress_of(await daemon.jobs.placement.desk.update(name, fields, caller.acting(reason)))
+    return progress_of(
+        await daemon.jobs.placement.commands.update(name, fields, caller.acting(reason))
+    )
 
 
 @router.delete("/pileups", status_code=204)
 async def remove_pileup(name: str, caller: Admin, daemon: Running, reason: str = "") -> None:
     """Drop a document, unless it is active and has rules."""
-    await daemon.jobs.placement.desk.remove(name, caller.acting(reason))
+    await daemon.jobs.placement.commands.remove(name, caller.acting(reason))
 
 
 @router.post("/pileups/import")
@@ -70,7 +72,7 @@ async def import_pileups(
     for item in body.items:
         body.check(item)
     documents = [document for item in body.items for document in _unwrapped(item)]
-    return await daemon.jobs.placement.desk.take_in(documents, caller.acting(reason))
+    return await daemon.jobs.placement.commands.take_in(documents, caller.acting(reason))
 
 
 def _unwrapped(item: dict[str, Any]) -> list[object]:
@@ -86,4 +88,4 @@ async def placement_plan(_: Reader, daemon: Running, name: str | None = None) ->
 @router.get("/placement/cycle")
 async def last_cycle(_: Reader, daemon: Running) -> CycleReport | None:
     """How the last cycle went; null before the first."""
-    return await daemon.jobs.placement.desk.last_cycle()
+    return await daemon.jobs.placement.commands.last_cycle()

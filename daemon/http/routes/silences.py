@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path
 
 from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
-from gridwarden.handlers.status import silences
+from gridwarden.handlers.status.notifications import silences
 from gridwarden.schema.pages import Page
 from gridwarden.schema.status_commands import AddSilence, EndSilence, Silence
 

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from gridwarden.daemon.http.dependencies import Admin, Operating, Paging, Reader, Running
-from gridwarden.handlers.scenarios.calls import active_actions
+from gridwarden.handlers.scenarios.actions.dispatch import active_actions
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.names import Name
 from gridwarden.schema.pages import Page
@@ -15,7 +15,7 @@ router = APIRouter(prefix="/api/v1", tags=["templates"])
 
 async def _reports(daemon: Running) -> list[TemplateReport]:
     async with daemon.spine.database.connection() as connection:
-        return await daemon.jobs.scenarios.shelf.reports(connection)
+        return await daemon.jobs.scenarios.templates.reports(connection)
 
 
 @router.get("/templates")
@@ -45,7 +45,7 @@ async def validate_template(
 ) -> TemplateReport:
     """What would become of a template beside the present ones. Nothing is stored."""
     async with daemon.spine.database.connection() as connection:
-        return await daemon.jobs.scenarios.shelf.validate(connection, submission)
+        return await daemon.jobs.scenarios.templates.validate(connection, submission)
 
 
 @router.get("/templates/{name:path}")

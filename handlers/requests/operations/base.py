@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from gridwarden.handlers.requests.execution import Execution
-from gridwarden.handlers.requests.handler import OperationHandler
-from gridwarden.handlers.requests.locked_file import LockedFile, lock_file
+from gridwarden.handlers.requests.files.locked_file import LockedFile, lock_file
+from gridwarden.handlers.requests.operations.handler import OperationHandler
+from gridwarden.handlers.requests.runner.execution import Execution
 from gridwarden.schema.requests import File
 
 

@@ -1,8 +1,8 @@
 """Operations that call a DIRAC service as the request's owner."""
 
 from gridwarden.handlers.requests.core.needs import Needs
-from gridwarden.handlers.requests.execution import Execution
-from gridwarden.handlers.requests.handler import OperationHandler
+from gridwarden.handlers.requests.operations.handler import OperationHandler
+from gridwarden.handlers.requests.runner.execution import Execution
 
 
 class ForwardDISET(OperationHandler):
@@ -10,7 +10,7 @@ class ForwardDISET(OperationHandler):
 
     async def run(self, execution: Execution) -> None:
         stub = str(execution.operation.arguments)
-        await execution.services.dirac.forward(stub, execution.identity)
+        await execution.context.dirac.forward(stub, execution.identity)
 
 
 class SetFileStatus(OperationHandler):
@@ -18,4 +18,4 @@ class SetFileStatus(OperationHandler):
 
     async def run(self, execution: Execution) -> None:
         change = str(execution.operation.arguments)
-        await execution.services.dirac.set_file_status(change, execution.identity)
+        await execution.context.dirac.set_file_status(change, execution.identity)

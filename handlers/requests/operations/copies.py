@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from gridwarden.handlers.connectors.storage.errors import CorruptFileError
-from gridwarden.handlers.requests import replicas
 from gridwarden.handlers.requests.core.needs import Needs
-from gridwarden.handlers.requests.holds import Use
-from gridwarden.handlers.requests.locked_file import LockedFile
+from gridwarden.handlers.requests.files import replicas
+from gridwarden.handlers.requests.files.locked_file import LockedFile
 from gridwarden.handlers.requests.operations.base import DataOperation
+from gridwarden.handlers.requests.runner.holds import Use
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.requests import File, Operation
 from gridwarden.schema.statuses import Access

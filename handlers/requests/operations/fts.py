@@ -15,12 +15,12 @@ from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.connectors.fts import FtsJobLostError, FtsOutcome, FtsTransfer
 from gridwarden.handlers.connectors.storage import Checksum
 from gridwarden.handlers.connectors.storage.errors import MissingFileError
-from gridwarden.handlers.requests import replicas
-from gridwarden.handlers.requests.execution import Execution
-from gridwarden.handlers.requests.holds import Use
-from gridwarden.handlers.requests.locked_file import LockedFile, lock_file
-from gridwarden.handlers.requests.records import checksum_of
-from gridwarden.handlers.requests.services import Services
+from gridwarden.handlers.requests.context import RequestsContext
+from gridwarden.handlers.requests.files import replicas
+from gridwarden.handlers.requests.files.locked_file import LockedFile, lock_file
+from gridwarden.handlers.requests.files.records import checksum_of
+from gridwarden.handlers.requests.runner.execution import Execution
+from gridwarden.handlers.requests.runner.holds import Use
 from gridwarden.handlers.requests.store import Memory
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.requests import File, FileStatus
@@ -94,7 +94,7 @@ async def follow(execution: Execution, poll: timedelta) -> None:
         if job.id is None and not overdue and not execution.paused:
             await _submit(execution, job)
         elif job.id:
-            await _collect(execution, await execution.services.fts.poll(job.id, execution.identity))
+            await _collect(execution, await execution.context.fts.poll(job.id, execution.identity))
     except (FtsJobLostError, PermanentError) as error:
         await _give_up(execution, error)
     except TemporaryError as error:
@@ -107,15 +107,15 @@ async def follow(execution: Execution, poll: timedelta) -> None:
     if _scheduled(execution):
         execution.come_back_at(min(execution.now + poll, job.deadline))
     elif execution.memory is not None:
-        await execution.services.doubts.end(job.key)
+        await execution.context.pending_deletions.end(job.key)
         await execution.remember(None)
 
 
-async def cancel(services: Services, identity: Identity, memory: Memory) -> None:
+async def cancel(context: RequestsContext, identity: Identity, memory: Memory) -> None:
     job = _Job.model_validate(memory)
-    job_id = job.id or await services.fts.job_id(str(job.key), identity)
-    await services.fts.cancel(job_id, identity)
-    await services.doubts.end(job.key, _CLEARING_UP)
+    job_id = job.id or await context.fts.job_id(str(job.key), identity)
+    await context.fts.cancel(job_id, identity)
+    await context.pending_deletions.end(job.key, _CLEARING_UP)
 
 
 def _scheduled(execution: Execution) -> list[File]:
@@ -139,8 +139,8 @@ async def _submit(execution: Execution, job: _Job) -> None:
         for each in job.unsubmitted
     ]
     destinations = [(each.lfn, each.target) for each in job.unsubmitted]
-    await execution.services.doubts.add(job.key, destinations, job.deadline + _CANCELLING)
-    job.id = await execution.services.fts.submit(
+    await execution.context.pending_deletions.add(job.key, destinations, job.deadline + _CANCELLING)
+    job.id = await execution.context.fts.submit(
         str(job.key),
         transfers,
         execution.identity,

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from gridwarden.handlers.connectors.catalog import Catalog, Registration
 from gridwarden.handlers.requests.core.needs import Needs
-from gridwarden.handlers.requests.execution import Execution
-from gridwarden.handlers.requests.handler import OperationHandler
-from gridwarden.handlers.requests.records import agreed, record_of
+from gridwarden.handlers.requests.files.records import agreed, record_of
+from gridwarden.handlers.requests.operations.handler import OperationHandler
+from gridwarden.handlers.requests.runner.execution import Execution
 from gridwarden.handlers.spine.errors import PermanentError
 from gridwarden.schema.requests import File
 
@@ -20,7 +20,7 @@ class RegisterFile(OperationHandler):
     side_by_side = 256
 
     async def run(self, execution: Execution) -> None:
-        catalogs = execution.services.catalogs.chosen_by(execution.operation).values()
+        catalogs = execution.context.catalogs.chosen_by(execution.operation).values()
         target, waiting = execution.operation.target_se[0], execution.waiting_files
         for start in range(0, len(waiting), _FILES_IN_A_CALL):
             if start:

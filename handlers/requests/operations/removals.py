@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from gridwarden.handlers.requests import replicas
 from gridwarden.handlers.requests.core.needs import Needs
-from gridwarden.handlers.requests.holds import HeldError, Use
-from gridwarden.handlers.requests.locked_file import LockedFile
+from gridwarden.handlers.requests.files import replicas
+from gridwarden.handlers.requests.files.locked_file import LockedFile
 from gridwarden.handlers.requests.operations.base import DataOperation
+from gridwarden.handlers.requests.runner.holds import HeldError, Use
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.requests import File, Operation
 from gridwarden.schema.statuses import Access
@@ -50,4 +50,4 @@ class RemoveFile(DataOperation):
         if errors:
             raise replicas.most_hopeful(errors)
         for name in locked.entries:
-            await execution.services.catalogs[name].forget(locked.lfn)
+            await execution.context.catalogs[name].forget(locked.lfn)

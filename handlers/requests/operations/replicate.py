@@ -5,11 +5,11 @@ from datetime import timedelta
 from pydantic import ConfigDict, Field
 
 from gridwarden.handlers.connectors.credentials import Identity
+from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.core.needs import Needs
-from gridwarden.handlers.requests.execution import Execution
 from gridwarden.handlers.requests.operations import fts
 from gridwarden.handlers.requests.operations.copies import Replication
-from gridwarden.handlers.requests.services import Services
+from gridwarden.handlers.requests.runner.execution import Execution
 from gridwarden.handlers.requests.store import Memory
 from gridwarden.schema.config.requests import HandlerSettings
 from gridwarden.schema.times import Duration
@@ -40,5 +40,5 @@ class ReplicateAndRegister(Replication):
         else:
             await super().run(execution)
 
-    async def abandon(self, services: Services, identity: Identity, memory: Memory) -> None:
-        await fts.cancel(services, identity, memory)
+    async def abandon(self, context: RequestsContext, identity: Identity, memory: Memory) -> None:
+        await fts.cancel(context, identity, memory)

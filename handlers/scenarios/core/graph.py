@@ -107,13 +107,13 @@ class Graph:
         node = self._node(vertex)
         if properties and node.properties and properties["type"] != node.properties["type"]:
             # The type ranks its states and is copied to its alarms, so all those start afresh.
-            self._revise(node, "properties", {})
+            self._begin_update(node, "properties", {})
             if self.matcher:
                 self._stabilise()
         for kind, keys in _HIDDEN_BY.items() if node.state or node.down else ():
             if any(properties.get(key) != node.properties.get(key) for key in keys):
                 self._doubt((kind, node, None))
-        self._revise(node, "properties", properties)
+        self._begin_update(node, "properties", properties)
         if not properties:
             self._maybe_unused.append(node)
 
@@ -141,7 +141,7 @@ class Graph:
         if fact.value is None:
             self._join(alarm, ON, target, False)
             self._alarms.remove(alarm)
-            self._revise(alarm, "properties", {})
+            self._begin_update(alarm, "properties", {})
             return
         properties = {
             "category": "ALARM",
@@ -153,19 +153,19 @@ class Graph:
             "vitrage_resource_id": target.id,
             "vitrage_resource_type": target.properties.get("type"),
         }
-        self._revise(alarm, "properties", properties)
+        self._begin_update(alarm, "properties", properties)
         if alarm not in self._alarms:
             self._alarms.add(alarm)
             self._join(alarm, ON, target, True)
 
     def show_state(self, fact: Fact) -> None:
         if self._sees_states:
-            self._revise(fact.target, "state", fact.value)
+            self._begin_update(fact.target, "state", fact.value)
         else:
             fact.target.state = fact.value
 
     def show_mark(self, fact: Fact) -> None:
-        self._revise(fact.target, "down", fact.value is not None)
+        self._begin_update(fact.target, "down", fact.value is not None)
 
     def show_link(self, fact: Fact) -> None:
         if self._sees_causes:
@@ -186,7 +186,7 @@ class Graph:
         else:
             (attach if exists else detach)(source, label, target)
 
-    def _revise(self, node: Node, field: str, value: Any) -> None:
+    def _begin_update(self, node: Node, field: str, value: Any) -> None:
         before = self._copies(node) if self._copied and self.matcher else None
         setattr(node, field, value)
         if self.matcher:

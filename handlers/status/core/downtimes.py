@@ -19,28 +19,30 @@ def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
             return _NONE_KNOWN
         verdict = Verdict(Status.ACTIVE, "No downtime", missing=all(x is by_hand for x in lists))
         current: list[tuple[Status, dict[str, Any], Measurement]] = []
-        for lot in lists:
+        for report in lists:
             # A source does not repeat an empty list, so its age says nothing.
-            ages = lot is facts.measurements.get(DOWNTIME) or (lot is not by_hand and lot["value"])
+            ages = report is facts.measurements.get(DOWNTIME) or (
+                report is not by_hand and report["value"]
+            )
             if max_age and ages:
-                if (expiry := lot["time"] + max_age.total_seconds()) <= now:
+                if (expiry := report["time"] + max_age.total_seconds()) <= now:
                     verdict.status, verdict.reason = Status.UNKNOWN, "The downtimes are out of date"
                     verdict.missing = True
                     continue
                 verdict.until = earliest(verdict.until, expiry)
-            for downtime in (d for d in lot["value"] or () if d["EndDate"] > now):
+            for downtime in (d for d in report["value"] or () if d["EndDate"] > now):
                 verdict.until = earliest(verdict.until, downtime["EndDate"])
                 for begins, status in _phases(downtime, args):
                     # As in DIRAC, an announcement that arrives on the very edge counts only just
                     # after it. One that was known, or is in force, counts from the edge itself.
-                    known = lot["time"] < now or lot is by_hand or row.status is status
+                    known = report["time"] < now or report is by_hand or row.status is status
                     if begins < now or (begins == now and known):
-                        current.append((status, downtime, lot))
+                        current.append((status, downtime, report))
                     else:
                         verdict.until = earliest(verdict.until, begins)
         if current:
-            verdict.status, worst, lot = max(current, key=_gravity)
-            verdict.reason, verdict.evidence = _describe(worst), worst.get("Cause", lot["cause"])
+            verdict.status, worst, report = max(current, key=_gravity)
+            verdict.reason, verdict.evidence = _describe(worst), worst.get("Cause", report["cause"])
         return verdict
 
     return judge

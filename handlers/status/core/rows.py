@@ -120,7 +120,7 @@ class Row:
         self._note_downtimes()
 
     def _note_downtimes(self) -> None:
-        self.has_downtimes = any(lot["value"] for lot in downtime_lists(self.measurements))
+        self.has_downtimes = any(report["value"] for report in downtime_lists(self.measurements))
 
     def move_to(self, status: Status, now: datetime) -> None:
         if status is self.status:
@@ -168,7 +168,7 @@ BY_HAND = downtime_key("")
 
 
 def downtime_lists(measurements: dict[str, Measurement]) -> list[Measurement]:
-    return [lot for key, lot in measurements.items() if key.partition("@")[0] == DOWNTIME]
+    return [report for key, report in measurements.items() if key.partition("@")[0] == DOWNTIME]
 
 
 def overlay(general: dict[str, Measurement], own: dict[str, Measurement]) -> dict[str, Measurement]:

@@ -1,0 +1,1 @@
+"""Other systems' interfaces, served for their own clients. They hold no state or rules."""

@@ -1,0 +1,1 @@
+"""MSPileup's REST interface."""

@@ -1,0 +1,1 @@
+"""Upkeep of PostgreSQL: the embedded server, migrations and retention."""

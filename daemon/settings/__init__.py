@@ -1,0 +1,1 @@
+"""The configuration file: reading, checking, planning and reloading it."""

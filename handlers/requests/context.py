@@ -1,0 +1,40 @@
+"""What all executions share."""
+
+from gridwarden.handlers.connectors.dirac import Dirac
+from gridwarden.handlers.connectors.fts import Fts
+from gridwarden.handlers.connectors.storage import Storages
+from gridwarden.handlers.requests.files.catalogs import Catalogs
+from gridwarden.handlers.requests.files.locks import FileLocks
+from gridwarden.handlers.requests.files.pending_deletions import PendingDeletions
+from gridwarden.handlers.requests.files.removal import Removals
+from gridwarden.handlers.requests.runner.holds import Holds
+from gridwarden.handlers.requests.runner.results import Results
+from gridwarden.handlers.spine.job import Job
+from gridwarden.handlers.spine.views import StorageStatuses
+from gridwarden.schema.config import Config
+
+
+class RequestsContext:
+    def __init__(self, job: Job, statuses: StorageStatuses) -> None:
+        self.spine = job.spine
+        self.config = job.config
+        self.storages = Storages(job.config)
+        self.catalogs = Catalogs(job.spine, job.config)
+        self.fts = Fts(job.config)
+        self.dirac = Dirac(job.config)
+        self.holds = Holds(job, statuses)
+        self.results = Results(job.spine, self.holds)
+        self.locks = FileLocks(job.spine)
+        self.pending_deletions = PendingDeletions(job.spine)
+        self.removals = Removals(
+            job.spine, self.locks, self.pending_deletions, self.storages, self.catalogs
+        )
+
+    def reconfigure(self, config: Config) -> None:
+        self.config = config
+        for part in (self.storages, self.catalogs, self.fts, self.dirac):
+            part.reconfigure(config)
+
+    async def close(self) -> None:
+        for part in (self.results, self.holds, self.catalogs, self.fts, self.dirac, self.storages):
+            await part.close()

@@ -1,0 +1,84 @@
+"""Lists and counts of requests."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from asyncpg import Record
+
+from gridwarden.handlers.requests.store import Stored
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
+from gridwarden.schema.pages import Page
+from gridwarden.schema.request_views import RequestFilter, RequestRow, RequestSummary
+from gridwarden.schema.requests import Request, RequestStatus
+
+sql = Statements(__file__)
+
+Item = TypeVar("Item")
+
+_HELD = "EXISTS (SELECT FROM request_holds WHERE request_id = id)"
+_CONDITIONS = {
+    "name": "name = {}",
+    "status": "status = {}",
+    "owner": "owner = {}",
+    "group": "owner_group = {}",
+    "job": "job_id = {} AND job_id <> 0",
+    "type": "type = {}",
+    "held_by": "id IN (SELECT request_id FROM request_holds WHERE storage = {})",
+    "held": f"({_HELD}) = {{}}",
+    "failing": f"(stage <> 'finished' AND error IS NOT NULL AND NOT {_HELD}) = {{}}",
+    "search": 'strpos(lower(name COLLATE "default"), lower({})) > 0',
+    "since": "updated_at >= {}",
+}
+
+
+async def page(
+    connection: Connection, wanted: RequestFilter, limit: int, after: int | None, newest: bool
+) -> Page[Request]:
+    def read(row: Record) -> Request:
+        return Stored.load(row).request
+
+    return await _select(connection, sql.page, read, wanted, limit, after, newest)
+
+
+async def rows(
+    connection: Connection, wanted: RequestFilter, limit: int, after: int | None, newest: bool
+) -> Page[RequestRow]:
+    def read(row: Record) -> RequestRow:
+        return RequestRow.model_validate(dict(row))
+
+    return await _select(connection, sql.rows, read, wanted, limit, after, newest)
+
+
+async def summary(connection: Connection) -> RequestSummary:
+    requests = dict.fromkeys(RequestStatus, 0)
+    types: dict[str, dict[RequestStatus, int]] = {}
+    for status, kind, count in await connection.fetch(sql.count_by_type):
+        requests[status] += count
+        types.setdefault(kind, {})[status] = count
+    held = {row["storage"]: row["count"] for row in await connection.fetch(sql.count_held)}
+    return RequestSummary(requests=requests, types=types, held_requests=held.pop(None), held=held)
+
+
+async def _select(
+    connection: Connection,
+    statement: str,
+    read: Callable[[Record], Item],
+    wanted: RequestFilter,
+    limit: int,
+    after: int | None,
+    newest: bool,
+) -> Page[Item]:
+    given = {key: value for key, value in wanted if value is not None}
+    clauses = [_CONDITIONS[key].format(f"${place}") for place, key in enumerate(given, start=1)]
+    conditions, values = " AND ".join(clauses) or "true", list(given.values())
+    total = await connection.fetchval(sql.count.format(conditions=conditions), *values)
+    if after is not None:
+        values.append(after)
+        conditions += f" AND id {'<' if newest else '>'} ${len(values)}"
+    statement = statement.format(
+        conditions=conditions, direction="DESC" if newest else "ASC", limit=f"${len(values) + 1}"
+    )
+    found = await connection.fetch(statement, *values, limit + 1)
+    following = str(found[limit - 1]["id"]) if len(found) > limit else None
+    return Page(items=[read(row) for row in found[:limit]], total=total, next=following)

@@ -1,0 +1,1 @@
+"""The executor: takes requests from the queue, runs their operations, stores the results."""

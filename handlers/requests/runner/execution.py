@@ -1,0 +1,236 @@
+"""One go at one operation: what a handler is given."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any, Self
+
+import structlog
+from pydantic import JsonValue
+
+from gridwarden.handlers.connectors.storage import Storage
+from gridwarden.handlers.connectors.storage.errors import UnavailableError
+from gridwarden.handlers.requests.context import RequestsContext
+from gridwarden.handlers.requests.core import progress
+from gridwarden.handlers.requests.core.progress import Unit
+from gridwarden.handlers.requests.runner.holds import Demand, HeldError, Use
+from gridwarden.handlers.requests.runner.queue import Claim
+from gridwarden.handlers.requests.runner.results import Checkpoint, LeaseLostError, Tally
+from gridwarden.handlers.requests.runner.time_limit import TimeLimit
+from gridwarden.handlers.requests.store import Memory, Stored
+from gridwarden.handlers.spine.errors import (
+    DatabaseUnavailableError,
+    PermanentError,
+    TemporaryError,
+)
+from gridwarden.handlers.spine.work.backoff import backoff
+from gridwarden.schema.config.requests import HandlerSettings
+from gridwarden.schema.faults import InputError, describe
+from gridwarden.schema.requests import File, FileStatus, Operation
+from gridwarden.schema.text import storable
+
+NOBODYS_FAULT = (DatabaseUnavailableError, LeaseLostError)
+"""These end an execution without a result, and cost no attempt."""
+
+_FILES_AT_ONCE = 4
+_ERROR_CHARACTERS = 2000
+# A file that is held for want of a usable replica may also be freed by a new one.
+_LOOK_AGAIN = timedelta(hours=1)
+
+
+class Execution:
+    def __init__(
+        self,
+        context: RequestsContext,
+        claim: Claim,
+        stored: Stored,
+        operation: Operation,
+        settings: HandlerSettings,
+    ) -> None:
+        self.context = context
+        self.request = stored.request
+        self.operation = operation
+        self.identity = stored.identity()
+        self.held_by: set[Use] = set()
+        self.tally = Tally()
+        files = sum(file.status is not FileStatus.DONE for file in operation.files)
+        self.time_limit = TimeLimit(
+            settings.timeout.total_seconds() + files * settings.timeout_per_file.total_seconds()
+        )
+        self.paused = False
+        self.next_time: datetime | None = None
+        """When what is left is to run again."""
+        self._claim = claim
+        self._stored = stored
+        self._settings = settings
+        self._dealt_with: set[int] = set()
+        self._under_way: dict[int, File] = {}
+        self._unsaved: list[Unit] = []
+        self._most_attempts = 0
+        self._has_logged = False
+        self._follows_up = stored.memory is not None
+
+    @property
+    def now(self) -> datetime:
+        return self.context.spine.clock.now()
+
+    @cached_property
+    def log(self) -> Any:
+        """A structlog logger that names the request and follows the handler's `log_level`."""
+        names = {"request": self.request.name, "id": self._stored.id, "type": self.operation.type}
+        level = self._settings.log_level
+        wrapper = structlog.make_filtering_bound_logger(level.value) if level else None
+        return structlog.wrap_logger(None, wrapper_class=wrapper).bind(**names)
+
+    @property
+    def waiting_files(self) -> list[File]:
+        return [file for file in self.operation.files if file.status is FileStatus.WAITING]
+
+    @property
+    def memory(self) -> Memory | None:
+        """What an earlier execution of this operation gave to `remember`."""
+        return self._stored.memory
+
+    def storage(self, name: str) -> Storage:
+        """A storage, with the credentials of the request's owner."""
+        return self.context.storages.open(name, self.identity)
+
+    async def require(self, uses: Iterable[Use]) -> None:
+        """Raise `HeldError` unless all of these are usable at this moment."""
+        if unusable := await self.context.holds.unusable(Demand(set(uses), self.identity.group)):
+            raise HeldError(unusable)
+
+    async def for_each_file(
+        self, work: Callable[[Self, File], Awaitable[None]], files: Sequence[File] | None = None
+    ) -> None:
+        """Run `work` on each waiting file, a few at once, and save each result as it comes."""
+        # Files that hang must not be the only ones that are ever tried.
+        files = sorted(self.waiting_files if files is None else files, key=lambda f: f.attempt)
+        remaining = deque(files)
+
+        async def work_through() -> None:
+            while remaining and not self.paused:
+                file = remaining.popleft()
+                self._under_way[id(file)] = file
+                with self.time_limit.working():
+                    await self._try(work, file)
+                del self._under_way[id(file)]
+                if remaining or self._under_way:
+                    await self.save()
+
+        try:
+            async with asyncio.TaskGroup() as group:
+                for _ in files[:_FILES_AT_ONCE]:
+                    group.create_task(work_through())
+        except ExceptionGroup as errors:
+            raise errors.exceptions[0] from None
+
+    def settle(self, unit: Unit, error: Exception | None = None) -> None:
+        """Note how the attempt on a file, or on an operation without files, has ended."""
+        self._dealt_with.add(id(unit))
+        if isinstance(error, HeldError):
+            self.held_by |= error.uses
+            return
+        self._unsaved.append(unit)
+        if error is None:
+            progress.succeed(unit)
+            return
+        expected = isinstance(error, PermanentError | TemporaryError | InputError)
+        text = storable(str(error) if expected else describe(error))[:_ERROR_CHARACTERS]
+        permanent = isinstance(error, PermanentError)
+        if progress.fail(unit, text, permanent=permanent, max_attempts=self._settings.max_attempts):
+            self._most_attempts = max(self._most_attempts, unit.attempt)
+        if not self._has_logged:
+            self._has_logged = True
+            trace = {} if expected else {"exc_info": error}
+            self.log.info("attempt failed", attempt=unit.attempt, error=text, **trace)
+
+    def schedule(self, unit: Unit) -> None:
+        """Note that another system has this in hand. See `remember` and `come_back_at`."""
+        progress.set_status(unit, FileStatus.SCHEDULED)
+        self._dealt_with.add(id(unit))
+        self._unsaved.append(unit)
+
+    def come_back_at(self, time: datetime) -> None:
+        self.next_time = min(time, self.next_time or time)
+
+    async def remember(self, memory: Memory | None) -> None:
+        """Store what is needed to find work in another system again. Do it before starting it."""
+        self._stored.memory = memory
+        await self.save(with_memory=True)
+
+    async def abandon(self) -> None:
+        """Forget what was remembered, and have the handler's `abandon` stop that work."""
+        await self.save(abandoning=True)
+
+    async def save(self, *, with_memory: bool = False, abandoning: bool = False) -> None:
+        """Store the results so far. Raises `LeaseLostError` if the request is no longer ours."""
+        changed, tally, self._unsaved, self.tally = self._unsaved, self.tally, [], Tally()
+        checkpoint = Checkpoint(self._claim, self._stored, changed, tally, with_memory, abandoning)
+        self.paused = not await self.context.results.save(checkpoint)
+
+    def pretend(self, kind: str, storages: Iterable[str], **detail: JsonValue) -> None:
+        """In a timeline: record an effect, or fail if one of its storages does."""
+        self.fail_as_rehearsed(storages)
+        if rehearsal := self.context.spine.rehearsal:
+            rehearsal.record(kind, request=self.request.name, **detail)
+
+    def fail_as_rehearsed(self, storages: Iterable[str]) -> None:
+        rehearsal = self.context.spine.rehearsal
+        for storage in storages:
+            if rehearsal and storage in rehearsal.failing_storage:
+                raise UnavailableError(storage, "fails in this timeline")
+
+    def end(self, error: Exception | None) -> None:
+        """Settle whatever the handler has not, and work out when to go on."""
+        by_file = bool(self.held_by)
+        for unit in self._unsettled(error):
+            left_waiting = error is None and isinstance(unit, File)
+            self.settle(
+                unit, TemporaryError("its handler left it Waiting") if left_waiting else error
+            )
+        if isinstance(error, HeldError):
+            self.held_by |= error.uses
+        settings, now = self._settings, self.now
+        if self._most_attempts:
+            wait = backoff(self._most_attempts, settings.first_retry, settings.longest_retry)
+            self.come_back_at(now + wait)
+            self.request.overwrite(not_before=self.next_time)
+        elif self.paused or (error and self._under_way):
+            self.come_back_at(now)
+        elif by_file:
+            self.come_back_at(now + _LOOK_AGAIN)
+        elif not self.held_by and not self.next_time:
+            still_elsewhere = progress.units(self.operation, FileStatus.SCHEDULED)
+            self.come_back_at(now + settings.longest_retry if still_elsewhere else now)
+
+    def _unsettled(self, error: Exception | None) -> list[Unit]:
+        if self._under_way:
+            # A timeout is the fault of the files that were running, not of those behind them.
+            return list(self._under_way.values())
+        operation = self.operation
+        unfinished = progress.units(operation, FileStatus.WAITING, FileStatus.SCHEDULED)
+        if error is None and operation.files:
+            if self.paused or self._follows_up:
+                return []
+            unfinished = progress.units(operation, FileStatus.WAITING)
+        return [unit for unit in unfinished if id(unit) not in self._dealt_with]
+
+    async def _try(self, work: Callable[[Self, File], Awaitable[None]], file: File) -> None:
+        status = file.status
+        self._dealt_with.discard(id(file))
+        try:
+            await work(self, file)
+        except NOBODYS_FAULT:
+            raise
+        except Exception as error:
+            self.settle(file, error)
+        else:
+            if id(file) in self._dealt_with:
+                return
+            if file.status is status:
+                self.settle(file)
+            else:
+                self._unsaved.append(file)

@@ -1,0 +1,1 @@
+"""Templates' calls to outside systems: their order and their delivery."""

@@ -1,0 +1,40 @@
+"""Validates templates and topology files without a database."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from gridwarden.handlers.scenarios.core.library import Library, Source
+from gridwarden.handlers.scenarios.datasources.topology_files import read_topology
+from gridwarden.handlers.scenarios.yaml_files import read_sources
+from gridwarden.schema.config import Config
+from gridwarden.schema.config.scenarios import TemplateEntry
+from gridwarden.schema.faults import Fault
+from gridwarden.schema.templates.model import TemplateType
+
+
+def check_templates(config: Config, paths: Sequence[Path]) -> list[Fault]:
+    """The faults and warnings of these files or folders, or else of the configured ones."""
+    settings = config.scenarios
+    configured = Library(read_sources(settings.templates), settings).entries
+    if not paths:
+        faults = [fault for entry in configured for fault in entry.faults]
+        topology = read_topology(settings.topology)
+        return faults + topology.faults + topology.warnings
+    # Named files borrow their parameters, and the definitions they include, from the settings.
+    by_file = {_place(entry.source): entry for entry in configured}
+    sources = read_sources(TemplateEntry.model_construct(path=path) for path in paths)
+    for position, source in enumerate(sources):
+        if same := by_file.pop(_place(source), None):
+            sources[position] = replace(same.source, file=source.file)
+    definitions = [
+        entry.source
+        for entry in by_file.values()
+        if entry.template and entry.template.type is TemplateType.DEFINITION
+    ]
+    entries = Library(sources + definitions, settings, trial=True).entries[: len(sources)]
+    return [fault for entry in entries for fault in entry.faults]
+
+
+def _place(source: Source) -> Path:
+    return Path(source.file or "").resolve()

@@ -1,0 +1,1 @@
+"""The owner's graph in memory, and how a transaction changes and stores it."""

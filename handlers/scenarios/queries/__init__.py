@@ -1,0 +1,1 @@
+"""Reads alarms and resources from the database, so any daemon can answer."""

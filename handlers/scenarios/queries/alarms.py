@@ -1,0 +1,119 @@
+"""Questions about alarms, answered from the database."""
+
+from collections import Counter
+from datetime import datetime
+from typing import NamedTuple
+
+from asyncpg import Record
+
+from gridwarden.handlers.scenarios.core.rankings import Rankings
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
+from gridwarden.schema.faults import NotFoundError
+from gridwarden.schema.pages import Page
+from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses
+
+sql = Statements(__file__)
+
+_MOST_LINKS = 10_000
+_LONGEST_NUMBER = 18
+
+
+class AlarmFilter(NamedTuple):
+    active_only: bool = True
+    deduced: bool | None = None
+    name: str | None = None
+    target: str | None = None
+    severity: str | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+    """With `start`: alarms that were active at some time between the two."""
+
+    def where(self) -> tuple[str, list[object]]:
+        """Only the tests that apply are written out, so that the planner can use an index."""
+        tests, values = ["cleared IS NULL" if self.active_only else "true"], list[object]()
+        if self.deduced is not None:
+            tests.append("template IS NOT NULL" if self.deduced else "template IS NULL")
+        for test, value in (
+            ("name = $", self.name),
+            (sql.is_on, self.target),
+            ("severity = $", self.severity and self.severity.upper()),
+            ("(cleared IS NULL OR cleared >= $)", self.start),
+            ("raised <= $", self.end),
+        ):
+            if value is not None:
+                values.append(value)
+                tests.append(test.replace("$", f"${len(values)}"))
+        return " AND ".join(tests), values
+
+
+def _is_number(text: str) -> bool:
+    return text.isascii() and text.isdigit() and len(text) <= _LONGEST_NUMBER
+
+
+class Alarms:
+    def __init__(self, connection: Connection, rankings: Rankings) -> None:
+        self._connection = connection
+        self._rankings = rankings
+
+    async def page(self, wanted: AlarmFilter, before: int, limit: int) -> Page[Alarm]:
+        """The latest first. `before` is the id that ended the previous page, or 0."""
+        where, values = wanted.where()
+        older = f"AND id < {before:d}" if before else ""
+        rows = await self._connection.fetch(
+            f"SELECT * FROM alarms WHERE {where} {older} ORDER BY id DESC LIMIT {limit + 1:d}",
+            *values,
+        )
+        count = f"SELECT count(*) FROM alarms WHERE {where}"
+        return Page(
+            items=[self._alarm(row) for row in rows[:limit]],
+            total=await self._connection.fetchval(count, *values),
+            next=str(rows[limit - 1]["id"]) if len(rows) > limit else None,
+        )
+
+    async def counts(self) -> AlarmCounts:
+        by_severity, deduced = Counter[str](), 0
+        by_meaning = Counter(dict.fromkeys(("OK", "WARNING", "SEVERE", "CRITICAL", "N/A"), 0))
+        for kind, severity, is_deduced, count in await self._connection.fetch(sql.counts):
+            by_severity[severity] += count
+            by_meaning[self._rankings.severity(kind, severity)] += count
+            deduced += count * is_deduced
+        return AlarmCounts(
+            total=by_severity.total(), deduced=deduced, severity=by_severity, operational=by_meaning
+        )
+
+    async def root_causes(self, called: str) -> RootCauses:
+        """The causes of an alarm, and its effects, as far as they go."""
+        inspected = await self._find(called)
+        causes, effects = set(inspected), set(inspected)
+        upward, downward = inspected, inspected
+        links: set[tuple[int, int]] = set()
+        while (upward or downward) and len(links) <= _MOST_LINKS:
+            rows = await self._connection.fetch(sql.links, upward, downward, _MOST_LINKS + 1)
+            links.update((source, target) for source, target in rows)
+            upward = list({source for source, target in rows if target in causes} - causes)
+            downward = list({target for source, target in rows if source in effects} - effects)
+            causes.update(upward)
+            effects.update(downward)
+        rows = await self._connection.fetch(sql.numbered, list(causes | effects))
+        return RootCauses(
+            inspected=inspected,
+            roots=sorted(causes - {target for _, target in links}),
+            alarms=list(map(self._alarm, rows)),
+            links=sorted(links),
+            truncated=len(links) > _MOST_LINKS,
+        )
+
+    async def _find(self, called: str) -> list[int]:
+        fetch = self._connection.fetch
+        rows = await fetch(sql.active_called, called, _MOST_LINKS)
+        if not rows and _is_number(called):
+            rows = await fetch(sql.numbered, [int(called)])
+        if not (rows := rows or await fetch(sql.latest_called, called)):
+            raise NotFoundError(f"no alarm has the name, vertex or id {called!r}")
+        return [row["id"] for row in rows]
+
+    def _alarm(self, row: Record) -> Alarm:
+        operational = self._rankings.severity(row["type"], row["severity"])
+        derived = {"operational": operational, "deduced": row["template"] is not None}
+        return Alarm.model_validate(dict(row) | derived)

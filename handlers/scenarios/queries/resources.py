@@ -1,0 +1,123 @@
+"""Questions about the graph, answered from the database."""
+
+from collections.abc import Mapping, Sequence
+from itertools import count
+
+from asyncpg import Record
+
+from gridwarden.handlers.scenarios.core.nodes import ON
+from gridwarden.handlers.scenarios.core.rankings import Rankings
+from gridwarden.handlers.scenarios.queries.filters import VertexFilter
+from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.statements import Statements
+from gridwarden.schema.faults import NotFoundError
+from gridwarden.schema.graph import Category
+from gridwarden.schema.pages import Page
+from gridwarden.schema.scenarios import Direction, GraphEdge, GraphVertex, Topology
+
+sql = Statements(__file__)
+
+_MOST_NEIGHBOURS = 200_000
+
+
+async def find_vertices(
+    connection: Connection, wanted: Sequence[Mapping[str, object]], most: int = 1000
+) -> list[list[str]]:
+    """For each mapping, the ids of up to `most` vertices that have all its properties."""
+    return [row[0] for row in await connection.fetch(sql.find, list(map(dict, wanted)), most)]
+
+
+class Resources:
+    def __init__(self, connection: Connection, rankings: Rankings) -> None:
+        self._connection = connection
+        self._rankings = rankings
+
+    async def page(self, wanted: VertexFilter, after: str, limit: int) -> Page[GraphVertex]:
+        found = await self._select(wanted, "id > $", after, limit + 1)
+        counting = f"{sql.count} WHERE {wanted.condition}"
+        return Page(
+            items=found[:limit],
+            total=await self._connection.fetchval(counting, *wanted.values),
+            next=found[limit - 1].id if len(found) > limit else None,
+        )
+
+    async def one(self, vertex: str) -> GraphVertex:
+        for found in await self._select(VertexFilter(None), "id = $", vertex, 1):
+            return found
+        raise NotFoundError(f"no vertex has the id {vertex!r:.200}")
+
+    async def topology(
+        self,
+        wanted: VertexFilter,
+        root: str | None,
+        depth: int | None,
+        direction: Direction,
+        limit: int,
+    ) -> Topology:
+        """The resources that pass the filter and can be reached through such, with their alarms."""
+        if root is None:
+            vertices, cut = await self._select(wanted, "id > $", "", limit + 1), False
+        else:
+            vertices, cut = await self._reach(wanted, root, depth, direction, limit + 1)
+        cut |= len(vertices) > limit
+        ids = [vertex.id for vertex in vertices[:limit]]
+        edges = [GraphEdge(**row) for row in await self._connection.fetch(sql.edges_among, ids)]
+        alarms = await self._connection.fetch(sql.alarms_on, ids, limit + 1)
+        shown = [alarm for alarm in alarms[:limit] if alarm["vertex"] != root]
+        return Topology(
+            vertices=vertices[:limit] + list({a["id"]: _alarm_vertex(a) for a in shown}.values()),
+            edges=edges
+            + [GraphEdge(source=a["vertex"], label=ON, target=a["target"]) for a in shown],
+            truncated=cut or len(alarms) > limit,
+        )
+
+    async def _reach(
+        self, wanted: VertexFilter, root: str, depth: int | None, direction: Direction, most: int
+    ) -> tuple[list[GraphVertex], bool]:
+        """Breadth first. Also tells whether some neighbours were left unexamined."""
+        frontier = [await self.one(root)]
+        reached, tried, cut = list(frontier), {root}, False
+        for _ in count() if depth is None else range(depth):
+            if not frontier or len(reached) >= most:
+                break
+            ids = [vertex.id for vertex in frontier]
+            rows = await self._connection.fetch(sql.neighbours, ids, direction, _MOST_NEIGHBOURS)
+            cut |= len(rows) >= _MOST_NEIGHBOURS
+            fresh = {row[0] for row in rows} - tried
+            tried |= fresh
+            frontier = await self._select(wanted, "id = ANY ($)", list(fresh), most - len(reached))
+            reached += frontier
+        return reached, cut
+
+    async def _select(
+        self, wanted: VertexFilter, test: str, value: object, limit: int
+    ) -> list[GraphVertex]:
+        test = test.replace("$", f"${len(wanted.values) + 1}")
+        statement = (
+            f"{sql.vertices} WHERE {wanted.condition} AND {test} ORDER BY id LIMIT {limit:d}"
+        )
+        rows = await self._connection.fetch(statement, *wanted.values, value)
+        return list(map(self._vertex, rows))
+
+    def _vertex(self, row: Record) -> GraphVertex:
+        properties = row["properties"]
+        identity = {key: properties.pop(key) for key in ("id", "category", "type")}
+        state = self._rankings.aggregated_state(
+            identity["type"], properties.get("state"), row["state"]
+        )
+        return GraphVertex(
+            **identity,
+            properties=properties,
+            datasource=row["datasource"],
+            deduced_state=row["state"],
+            aggregated_state=None if state is None else str(state).upper(),
+            operational_state=self._rankings.grade(identity["type"], state).operational,
+            marked_down=row["marked_down"],
+        )
+
+
+def _alarm_vertex(row: Record) -> GraphVertex:
+    properties = {key: row[key] for key in ("name", "severity", "template")}
+    return GraphVertex(
+        id=row["vertex"], category=Category.ALARM, type=row["type"], properties=properties
+    )

@@ -1,0 +1,1 @@
+"""Finds users' own code, and runs it where it cannot stall the daemon."""

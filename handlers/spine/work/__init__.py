@@ -1,0 +1,1 @@
+"""Work stored as rows: timers, follow-ups and leased outside effects."""

@@ -1,0 +1,1 @@
+"""Policy enforcement: from the policies' verdicts to a stored status."""

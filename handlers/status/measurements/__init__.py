@@ -1,0 +1,1 @@
+"""Where measurements come from when nobody publishes them: sources and probes."""

@@ -1,0 +1,1 @@
+"""Tells people of changes: digests, their delivery, and silences."""

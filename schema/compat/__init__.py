@@ -1,0 +1,1 @@
+"""Everything that exists only to keep programs written against a release working."""
