@@ -20,11 +20,11 @@ from aio_pika.abc import AbstractChannel, AbstractQueue
 
 from benchmarks.figures import WorkNotDoneError, verify
 from gridwarden.daemon.broker import topology
-from gridwarden.daemon.postgres import EmbeddedPostgres
+from gridwarden.daemon.database.embedded import EmbeddedPostgres
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from gridwarden.daemon.sandbox.debian import install_packages
 from gridwarden.daemon.sandbox.rabbitmq import PrivateRabbit, find_program
-from gridwarden.handlers.spine.database import Connection
+from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.schema.queues import EVENTS_EXCHANGE, Queue
 
 MIB = 2**20

@@ -14,12 +14,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 from yarl import URL
 
-from gridwarden.daemon.migrations import migrate
-from gridwarden.daemon.postgres import EmbeddedPostgres
+from gridwarden.daemon.database.embedded import EmbeddedPostgres
+from gridwarden.daemon.database.migrations import migrate
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from gridwarden.daemon.sandbox.rabbitmq import PrivateRabbit, find_program
-from gridwarden.daemon.timelines.bench import open_bench
-from gridwarden.handlers.spine.database import Database
+from gridwarden.daemon.timelines.simulator import open_simulator
+from gridwarden.handlers.spine.db.database import Database
 from gridwarden.handlers.spine.rehearsal import Rehearsal
 from gridwarden.schema.config import Config
 from tests.services.broker import BrokerClient
@@ -106,23 +106,23 @@ def stored_events(query):
 
 
 @pytest.fixture
-async def start_bench(database, tmp_path):
-    """`await start_bench(settings)` runs the jobs in this process on a virtual clock.
+async def start_simulator(database, tmp_path):
+    """`await start_simulator(settings)` runs the jobs in this process on a virtual clock.
 
     Their outside effects are real unless `rehearse` is set. Calling it again is a restart.
     """
     async with AsyncExitStack() as running:
-        benches = []
+        simulators = []
 
-        async def start_bench(settings=None, *, rehearse=False, start=None):
+        async def start_simulator(settings=None, *, rehearse=False, start=None):
             await running.aclose()
             config = Config.model_validate(settings or {}, context={"folder": tmp_path})
-            start = start or (benches[-1].clock.time if benches else START)
-            bench = open_bench(database, config, start, Rehearsal() if rehearse else None)
-            benches.append(await running.enter_async_context(bench))
-            return benches[-1]
+            start = start or (simulators[-1].clock.time if simulators else START)
+            simulator = open_simulator(database, config, start, Rehearsal() if rehearse else None)
+            simulators.append(await running.enter_async_context(simulator))
+            return simulators[-1]
 
-        yield start_bench
+        yield start_simulator
 
 
 @pytest.fixture(scope="session")

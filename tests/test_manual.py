@@ -8,7 +8,7 @@ import pytest
 
 from gridwarden.daemon.cli.app import command_tree
 from gridwarden.daemon.timelines.runner import run_timelines
-from gridwarden.handlers.scenarios.checking import check_templates
+from gridwarden.handlers.scenarios.checks import check_templates
 from gridwarden.schema.config import Config
 
 ROOT = Path(__file__).parents[1]

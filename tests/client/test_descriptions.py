@@ -31,10 +31,10 @@ def validator(name):
     return Draft202012Validator(json_schema(name))
 
 
-async def cause_the_usual_events(start_bench, folder):
+async def cause_the_usual_events(start_simulator, folder):
     settings = scenes.settings(folder)
     settings["status"]["caps"] = {"one": {"max_banned": 1}}
-    bench = await start_bench(settings, rehearse=True)
+    simulator = await start_simulator(settings, rehearse=True)
     operator = Operator("alice", "a test")
     messages = [
         ("element-changed", [scenes.space("A", 0), scenes.space("B", 0)]),
@@ -45,26 +45,26 @@ async def cause_the_usual_events(start_bench, folder):
     ]
     for queue, body in messages:
         validator(queue).validate(body)
-        validator("answer").validate((await bench.send(queue, body)).model_dump(mode="json"))
-    await bench.send("graph-event", {"op": "nothing"})
-    await bench.jobs.status.command(take, operator, TakeToken(name="A", **{"for": "2m"}))
-    await bench.wait(timedelta(minutes=3))
-    await bench.jobs.placement.desk.create(scenes.PILEUP, operator)
-    async with bench.spine.transaction() as transaction:
-        await publish_records(bench.jobs.placement, transaction)
+        validator("answer").validate((await simulator.send(queue, body)).model_dump(mode="json"))
+    await simulator.send("graph-event", {"op": "nothing"})
+    await simulator.jobs.status.command(take, operator, TakeToken(name="A", **{"for": "2m"}))
+    await simulator.wait(timedelta(minutes=3))
+    await simulator.jobs.placement.commands.create(scenes.PILEUP, operator)
+    async with simulator.spine.transaction() as transaction:
+        await publish_records(simulator.jobs.placement, transaction)
         await pause(transaction, operator)
         await resume(transaction, operator)
-    await bench.jobs.placement.desk.remove(scenes.PILEUP["pileupName"], operator)
+    await simulator.jobs.placement.commands.remove(scenes.PILEUP["pileupName"], operator)
 
 
-async def get_a_rule_stuck(start_bench):
-    bench = await start_bench({"placement": {"stuck_after": "0s"}}, rehearse=True)
-    await bench.jobs.placement.steps["rucio"]({"sites": {"T1": {"rules": "STUCK"}}})
-    await bench.jobs.placement.steps["pileup"](scenes.PILEUP | {"pileupName": "/C/D/PREMIX"})
-    await bench.settle()
+async def get_a_rule_stuck(start_simulator):
+    simulator = await start_simulator({"placement": {"stuck_after": "0s"}}, rehearse=True)
+    await simulator.jobs.placement.steps["rucio"]({"sites": {"T1": {"rules": "STUCK"}}})
+    await simulator.jobs.placement.steps["pileup"](scenes.PILEUP | {"pileupName": "/C/D/PREMIX"})
+    await simulator.settle()
 
 
-async def let_rules_go_wrong(start_bench):
+async def let_rules_go_wrong(start_simulator):
     """Neither the notice nor the workflow has anywhere to go, so both are given up."""
     templates = [
         template(
@@ -76,16 +76,16 @@ async def let_rules_go_wrong(start_bench):
         template(("any", raises("echo", "any")), name="runaway", any={"category": "ALARM"}),
     ]
     status = {"policies": {"AlwaysBanned": {}}, "actions": {"SlackAction": {}}}
-    bench = await start_bench({"scenarios": {"templates": templates}, "status": status})
-    await bench.send("element-changed", {"element": "Site", "name": "C"})
-    await bench.send("graph-event", [vertex("h"), *alarm("a", "down", "h")])
-    await bench.send("graph-event", alarm("b", "fire", "h"))
+    simulator = await start_simulator({"scenarios": {"templates": templates}, "status": status})
+    await simulator.send("element-changed", {"element": "Site", "name": "C"})
+    await simulator.send("graph-event", [vertex("h"), *alarm("a", "down", "h")])
+    await simulator.send("graph-event", alarm("b", "fire", "h"))
 
 
-async def test_real_events_match_their_schemas(start_bench, stored_events, tmp_path):
-    await cause_the_usual_events(start_bench, tmp_path)
-    await get_a_rule_stuck(start_bench)
-    await let_rules_go_wrong(start_bench)
+async def test_real_events_match_their_schemas(start_simulator, stored_events, tmp_path):
+    await cause_the_usual_events(start_simulator, tmp_path)
+    await get_a_rule_stuck(start_simulator)
+    await let_rules_go_wrong(start_simulator)
 
     events, any_event, document = await stored_events(), validator("event"), asyncapi("1")
     for event in events:

@@ -46,10 +46,10 @@ REASONS = {
 }
 
 
-async def test_requests_are_refused_for_the_fault_that_dirac_finds_first(start_bench):
+async def test_requests_are_refused_for_the_fault_that_dirac_finds_first(start_simulator):
     cases = vectors("request_validation.jsonl")
-    bench = await start_bench(rehearse=True)
-    answer = await bench.send("request-submitted", [case["request"] for case in cases])
+    simulator = await start_simulator(rehearse=True)
+    answer = await simulator.send("request-submitted", [case["request"] for case in cases])
     reasons = {refusal.index: refusal.reason for refusal in answer.rejected}
     for index, case in enumerate(cases):
         cause, reason = case["expect"]["cause"], reasons.get(index)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from gridwarden.daemon.timelines.runner import run_timelines
-from gridwarden.handlers.scenarios.checking import check_templates
+from gridwarden.handlers.scenarios.checks import check_templates
 from gridwarden.schema.config import Config
 from tests.scenarios.plain import PlainEvaluator
 from tests.scenarios.rig import Rig

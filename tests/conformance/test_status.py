@@ -54,12 +54,14 @@ async def test_decisions(tmp_path):
         assert {key: row[key] for key in expected} == expected, case["name"]
 
 
-async def test_decisions_under_an_operators_token(start_bench):
+async def test_decisions_under_an_operators_token(start_simulator):
     held = [case for case in cases("decisions.jsonl") if case["element"]["tokenOwner"] != "rs_svc"]
     assert held
     for case in held:
-        bench = await start_bench({"status": rules(case)}, rehearse=True)
-        [found] = await bench.jobs.status.evaluate(ElementChanged.model_validate(case["element"]))
+        simulator = await start_simulator({"status": rules(case)}, rehearse=True)
+        [found] = await simulator.jobs.status.evaluate(
+            ElementChanged.model_validate(case["element"])
+        )
         answer = {
             "status": found.status,
             "reasons": reasons(found.reason),

@@ -4,9 +4,9 @@ import random
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from gridwarden.daemon.timelines.bench import open_bench
+from gridwarden.daemon.timelines.simulator import open_simulator
 from gridwarden.handlers.spine.causes import Operator
-from gridwarden.handlers.spine.database import Database
+from gridwarden.handlers.spine.db.database import Database
 from gridwarden.handlers.spine.rehearsal import Rehearsal
 from gridwarden.schema.config import Config
 
@@ -104,17 +104,19 @@ def _downtime(name, severity, start, why):
     return {"element": "Resource", "name": name, "measurements": {"Downtime": [downtime]}}
 
 
-async def _play(bench, now):
+async def _play(simulator, now):
     async def at(minutes_ago, queue, body):
-        await bench.wait(now - timedelta(minutes=minutes_ago) - bench.clock.time)
-        answer = await bench.send(queue, body)
+        await simulator.wait(now - timedelta(minutes=minutes_ago) - simulator.clock.time)
+        answer = await simulator.send(queue, body)
         assert not answer.rejected, answer
 
     await at(900, "element-changed", list(_elements()))
     await at(900, "graph-event", list(_topology()))
     await at(620, "element-changed", free_space("ALDER-DISK", 3))
     await at(410, "element-changed", free_space("ALDER-DISK", 120))
-    upgrade = _downtime("ce02.maple.example", "OUTAGE", bench.clock.time, "batch system upgrade")
+    upgrade = _downtime(
+        "ce02.maple.example", "OUTAGE", simulator.clock.time, "batch system upgrade"
+    )
     await at(300, "element-changed", upgrade)
     low = [free_space(name, 3) for name in ("PINE-DISK", "OLIVE-DISK", "OLIVE-TAPE")]
     await at(170, "element-changed", [*low, free_space("CEDAR-DISK", 0.05)])
@@ -124,16 +126,18 @@ async def _play(bench, now):
     requests = [request(f"{se.lower()}-{n}", se) for se in waiting for n in range(waiting[se])]
     await at(30, "request-submitted", [*requests, request("reprocessing", "ALDER-DISK", 120)])
     await at(12, "element-changed", free_space("HAZEL-DISK", 0.02))
-    bench.spine.rehearsal.failing_storage.add("ELM-DISK")
+    simulator.spine.rehearsal.failing_storage.add("ELM-DISK")
     await at(1, "request-submitted", [request(f"failover-{n}", "ELM-DISK") for n in range(3)])
-    await bench.send("element-changed", {"element": "Resource", "nmae": "ELM-TAPE"})
+    await simulator.send("element-changed", {"element": "Resource", "nmae": "ELM-TAPE"})
 
 
-async def _place(bench, database):
+async def _place(simulator, database):
     """There is no Rucio here, so what its cycle would have found is written in."""
     for name, arrived in PILEUPS.items():
         wish = {"pileupName": name, "pileupType": "premix", "expectedRSEs": list(arrived)}
-        await bench.jobs.placement.desk.create(wish | {"active": True}, Operator("production"))
+        await simulator.jobs.placement.commands.create(
+            wish | {"active": True}, Operator("production")
+        )
         sites = {
             site: {"site": site, "role": "wanted", "progress": share}
             | {"state": "Complete" if share == 1 else "Replicating"}
@@ -149,7 +153,7 @@ async def fill(database_url, folder):
     config = Config.model_validate(settings(folder))
     async with (
         Database(database_url) as database,
-        open_bench(database, config, now - timedelta(minutes=900), Rehearsal()) as bench,
+        open_simulator(database, config, now - timedelta(minutes=900), Rehearsal()) as simulator,
     ):
-        await _play(bench, now)
-        await _place(bench, database)
+        await _play(simulator, now)
+        await _place(simulator, database)

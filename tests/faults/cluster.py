@@ -12,11 +12,11 @@ import aiohttp
 import asyncpg
 
 from gridwarden.daemon.broker.topology import declare
-from gridwarden.daemon.migrations import migrate
-from gridwarden.daemon.postgres import EmbeddedPostgres
+from gridwarden.daemon.database.embedded import EmbeddedPostgres
+from gridwarden.daemon.database.migrations import migrate
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from gridwarden.daemon.sandbox.rabbitmq import PrivateRabbit, find_program
-from gridwarden.handlers.spine.database import Database
+from gridwarden.handlers.spine.db.database import Database
 from tests.faults.relay import Relay
 from tests.services.install import install_packages
 from tests.services.rucio import RucioAccount, RucioServer

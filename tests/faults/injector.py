@@ -8,7 +8,7 @@ from collections import Counter
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
-from gridwarden.handlers.spine.leases import LEASE
+from gridwarden.handlers.spine.work.leases import LEASE
 
 _PAST_THE_LEASES = LEASE.total_seconds() + 3
 # Faults that last are rare, so that most blows land on a system which is at work.

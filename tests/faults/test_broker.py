@@ -7,8 +7,8 @@ import socket
 import pytest
 
 from gridwarden.daemon.broker.link import Link
-from gridwarden.daemon.lifecycle import Lifecycle
-from gridwarden.daemon.outage import Outage
+from gridwarden.daemon.runtime.lifecycle import Lifecycle
+from gridwarden.daemon.runtime.outage import Outage
 from gridwarden.daemon.sandbox.rabbitmq import PrivateRabbit
 from tests.services.waiting import eventually
 from tests.spine.test_consumers import FREE_SPACE, disk, statuses

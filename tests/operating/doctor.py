@@ -1,5 +1,5 @@
-from gridwarden.daemon.config_file import ConfigFile
 from gridwarden.daemon.doctor.examination import examine
+from gridwarden.daemon.settings.file import ConfigFile
 
 
 async def diagnose(part, settings, *, write=False):

@@ -131,7 +131,7 @@ async def test_the_watchdog_starves_while_a_loop_is_stuck(
     start_daemon, manager, database_url, tmp_path
 ):
     (tmp_path / "sitecustomize.py").write_text(
-        "from gridwarden.daemon import lifecycle\nlifecycle.STALLED_AFTER_SECONDS = 1\n"
+        "from gridwarden.daemon.runtime import lifecycle\nlifecycle.STALLED_AFTER_SECONDS = 1\n"
     )
     environment = manager.environment | {"WATCHDOG_USEC": "200000", "PYTHONPATH": str(tmp_path)}
     daemon = await start_daemon(environment=environment)

@@ -11,23 +11,23 @@ ANN = Operator("/CN=Ann")
 class Placement:
     """The jobs on a virtual clock. Each method returns once they have come to rest."""
 
-    def __init__(self, bench):
-        self.bench = bench
-        self.job = bench.jobs.placement
-        self.desk = self.job.desk
+    def __init__(self, simulator):
+        self.simulator = simulator
+        self.job = simulator.jobs.placement
+        self.commands = self.job.commands
 
     async def add(self, name, *sites, settle=True, **fields):
         usual = {"pileupName": name, "pileupType": "classic", "active": True}
-        await self.desk.create(usual | {"expectedRSEs": list(sites)} | fields, ANN)
+        await self.commands.create(usual | {"expectedRSEs": list(sites)} | fields, ANN)
         return await self.get(name) if settle else None
 
     async def set(self, name, **fields):
-        await self.desk.update(name, fields, ANN)
+        await self.commands.update(name, fields, ANN)
         return await self.get(name)
 
     async def get(self, name):
-        await self.bench.settle()
-        found = (await self.desk.page(name, None, None, "", 1)).items
+        await self.simulator.settle()
+        found = (await self.commands.page(name, None, None, "", 1)).items
         if not found:
             return None
         pileup = found[0].wire()
@@ -35,31 +35,31 @@ class Placement:
 
     async def later(self, name=None, **duration):
         """By default one interval later. Cycles that would have come between are left out."""
-        self.bench.clock.time += timedelta(**duration or {"minutes": 10})
+        self.simulator.clock.time += timedelta(**duration or {"minutes": 10})
         return await self.get(name or "")
 
     async def set_status(self, site, status, *accesses):
         element = {"element": "Resource", "elementType": "StorageElement", "name": site}
-        await self.bench.send("element-changed", element)
+        await self.simulator.send("element-changed", element)
         for access in accesses or ("ReadAccess", "WriteAccess"):
             order = {"name": site, "statusType": access, "status": status}
-            await self.bench.jobs.status.steps["set-status"](
+            await self.simulator.jobs.status.steps["set-status"](
                 order | {"reason": "cooling failed", "forever": True}
             )
-        await self.bench.settle()
+        await self.simulator.settle()
 
 
 @pytest.fixture
-def start_placement(start_bench, rucio):  # noqa: F811
+def start_placement(start_simulator, rucio):  # noqa: F811
     """`await start_placement(**settings)` places on the real Rucio. Again, it is a restart."""
     started = []
 
     async def start_placement(**settings):
         usual = {"margin": 0, "asynchronous": False}
         config = {"rucio": rucio.settings, "placement": usual | settings}
-        bench = await start_bench(config, start=None if started else datetime.now(UTC))
-        started.append(bench)
-        return Placement(bench)
+        simulator = await start_simulator(config, start=None if started else datetime.now(UTC))
+        started.append(simulator)
+        return Placement(simulator)
 
     return start_placement
 

@@ -25,8 +25,8 @@ async def test_a_steady_cycle_over_a_thousand_documents_makes_four_calls(placeme
     usual = {"pileupType": "premix", "active": True, "expectedRSEs": [ORIGIN]}
     usual["pileupSize"] = FILE_BYTES
     export = [usual | {"pileupName": f"{model}{n}"} for n in range(1, 1001)]
-    await placement.desk.take_in(export, Operator("ann"))
-    await placement.bench.settle()
+    await placement.commands.take_in(export, Operator("ann"))
+    await placement.simulator.settle()
     assert (await placement.job.gauges())["placements"]["Complete"] == 1000
 
     rucio.front.calls.clear()
@@ -42,20 +42,20 @@ async def test_a_steady_cycle_over_a_thousand_documents_makes_four_calls(placeme
     assert len(rucio.front.calls) == 4 + 4, "old sizes are refreshed four at a time"
 
 
-async def test_calls_run_side_by_side_within_the_limit(start_bench, rucio):
+async def test_calls_run_side_by_side_within_the_limit(start_simulator, rucio):
     names = [rucio.dataset(blocks=0) for _ in range(6)]
-    bench = await start_bench({"rucio": rucio.settings | {"concurrency": 3}})
+    simulator = await start_simulator({"rucio": rucio.settings | {"concurrency": 3}})
     usual = {"pileupType": "premix", "active": True, "expectedRSEs": [ORIGIN]}
     export = [usual | {"pileupName": name} for name in names]
-    await bench.jobs.placement.desk.take_in(export, Operator("ann"))
-    await bench.settle()
+    await simulator.jobs.placement.commands.take_in(export, Operator("ann"))
+    await simulator.settle()
     assert rucio.front.most_at_once == 3
 
 
 async def test_steps_that_failed_together_are_repeated_in_one_cycle(placement, rucio):
     for number in range(10):
         await placement.add(f"/No/Such/DATASET-{number}", ORIGIN, settle=False)
-    await placement.bench.settle()
+    await placement.simulator.settle()
     rucio.front.calls.clear()
-    await placement.bench.wait(timedelta(seconds=31))
+    await placement.simulator.wait(timedelta(seconds=31))
     assert len(rucio.front.calls) == 4 + 10

@@ -197,9 +197,9 @@ async def test_removing_a_document_orphans_no_rule(placement, rucio, query):
     name = rucio.dataset()
     await placement.add(name, ORIGIN)
     with pytest.raises(ConflictError, match="deactivate"):
-        await placement.desk.remove(name, ANN)
-    await placement.desk.update(name, {"active": False}, ANN)
-    await placement.desk.remove(name, ANN)
+        await placement.commands.remove(name, ANN)
+    await placement.commands.update(name, {"active": False}, ANN)
+    await placement.commands.remove(name, ANN)
     assert await placement.get(name) is None
     assert (rucio.live(), await query("SELECT name FROM pileups")) == (set(), [])
 
@@ -208,7 +208,7 @@ async def test_a_document_removed_while_its_first_rule_is_made_leaves_none(place
     name = rucio.dataset()
 
     async def remove_first(forward):
-        await placement.desk.remove(name, ANN)
+        await placement.commands.remove(name, ANN)
         return await forward()
 
     rucio.front.interfere("POST", "/rules/", remove_first, times=1)
@@ -220,7 +220,7 @@ async def test_a_cycle_does_not_undo_a_write_that_comes_in_its_middle(placement,
     name = rucio.dataset()
 
     async def write_first(forward):
-        await placement.desk.update(name, {"campaigns": ["Late"]}, ANN)
+        await placement.commands.update(name, {"campaigns": ["Late"]}, ANN)
         return await forward()
 
     rucio.front.interfere("POST", "/rules/", write_first, times=1)
@@ -247,10 +247,10 @@ async def test_writes_move_neither_a_retry_nor_the_periodic_cycle(placement, ruc
     due = "SELECT payload, due FROM tasks WHERE kind = 'placement.cycle' ORDER BY due"
     before = await query(due)
     for second in range(5):
-        await placement.bench.wait(timedelta(seconds=4))
+        await placement.simulator.wait(timedelta(seconds=4))
         await placement.set(name, campaigns=[f"C{second}"])
     assert (len(before), await query(due), rucio.live()) == (2, before, set())
-    await placement.bench.wait(timedelta(seconds=10))
+    await placement.simulator.wait(timedelta(seconds=10))
     assert rucio.live() == {(name, ORIGIN)}
 
 

@@ -17,7 +17,7 @@ ANN = Operator("ann")
 async def test_a_failed_empty_or_cut_off_listing_changes_nothing(placement, rucio):
     name = rucio.dataset(at=(ORIGIN, CERN, DESY))
     before = await placement.add(name, ORIGIN, CERN, DESY)
-    await placement.desk.update(name, {"expectedRSEs": [ORIGIN]}, ANN)
+    await placement.commands.update(name, {"expectedRSEs": [ORIGIN]}, ANN)
     rucio.front.calls.clear()
     answers = (
         failure(),
@@ -70,7 +70,7 @@ async def test_a_lost_reply_leaves_one_rule(placement, rucio):
 async def test_a_crash_after_any_call_leaves_no_duplicate_or_orphan(start_placement, rucio, call):
     placement, name = await start_placement(), rucio.dataset(blocks=2)
     await placement.add(name, ORIGIN)
-    await placement.desk.update(name, {"containerFraction": 0.5}, ANN)
+    await placement.commands.update(name, {"containerFraction": 0.5}, ANN)
     rucio.front.calls.clear()
     [cycles] = [worker for worker in placement.job.workers if worker.name == "placement.cycle"]
     crashed = asyncio.Event()
@@ -103,10 +103,10 @@ async def test_a_dry_run_changes_nothing_and_lists_what_the_real_run_does(start_
     placement = await start_placement(dry_run=True, cleanup_after="0s", asynchronous=True)
     await placement.add(new, CERN, settle=False)
     await placement.add(old, CERN, active=False, settle=False)
-    await placement.desk.update(part, {"containerFraction": 0.5}, ANN)
-    await placement.desk.update(retired, {"active": False}, ANN)
+    await placement.commands.update(part, {"containerFraction": 0.5}, ANN)
+    await placement.commands.update(retired, {"active": False}, ANN)
     with capture_logs() as lines:
-        await placement.bench.settle()
+        await placement.simulator.settle()
     plan = await placement.job.plan()
     assert rucio.front.changes == []
     assert (await placement.get(revived))["currentRSEs"] == []
@@ -137,7 +137,7 @@ async def test_a_pause_stops_even_a_running_cycle(start_placement, rucio):
     placement, name = await start_placement(), rucio.dataset()
 
     async def switch(command):
-        async with placement.bench.spine.transaction() as transaction:
+        async with placement.simulator.spine.transaction() as transaction:
             await command(transaction, ANN)
 
     async def pause_first(forward):
@@ -168,7 +168,7 @@ async def test_a_reload_applies_at_once(start_placement, rucio):
     assert rucio.live() == set()
     config = Config.model_validate({"rucio": rucio.settings | {"concurrency": 2}})
     await placement.job.reconfigure(config, None)
-    await placement.bench.settle()
+    await placement.simulator.settle()
     assert rucio.live() == {(name, ORIGIN)}
 
 
@@ -183,7 +183,7 @@ async def test_a_deletion_is_recorded_even_if_rucio_then_goes_away(placement, ru
     rucio.front.interfere("DELETE", "/rules/", last_words)
     pileup = await placement.set(name, active=False)
     assert (pileup["currentRSEs"], pileup["ruleIds"]) == ([], [])
-    assert (await placement.desk.last_cycle()).error == "Rucio answered with HTTP 500"
+    assert (await placement.commands.last_cycle()).error == "Rucio answered with HTTP 500"
 
 
 async def test_imported_claims_that_rucio_does_not_bear_out_are_dropped(placement, rucio):
@@ -191,7 +191,7 @@ async def test_imported_claims_that_rucio_does_not_bear_out_are_dropped(placemen
     rule = rucio.add_rule(name, ORIGIN)
     wish = {"pileupName": name, "pileupType": "premix", "active": True, "expectedRSEs": [ORIGIN]}
     claims = {"ruleIds": ["no id", "0" * 32, rule.upper()], "currentRSEs": [CERN]}
-    await placement.desk.take_in([wish | claims], ANN)
+    await placement.commands.take_in([wish | claims], ANN)
     pileup = await placement.get(name)
     assert (pileup["ruleIds"], pileup["currentRSEs"], rucio.front.changes) == ([rule], [ORIGIN], [])
 
@@ -201,7 +201,7 @@ async def test_the_cycle_goes_on_after_rucio_has_refused_a_listing(placement, ru
     [lost] = (await placement.add(name, ORIGIN))["ruleIds"]
     rucio.front.interfere("GET", "/rses/", failure("InvalidRSEExpression", 400), times=1)
     await placement.later()
-    assert "InvalidRSEExpression" in (await placement.desk.last_cycle()).error
+    assert "InvalidRSEExpression" in (await placement.commands.last_cycle()).error
     await rucio.erase_rule(lost)
     assert (await placement.later(name))["ruleIds"] == [rucio.rule(name, ORIGIN)["id"]]
 
@@ -214,7 +214,7 @@ async def test_a_site_stops_being_current_before_its_rule_goes(placement, rucio,
     rules = (await placement.add(name, ORIGIN, CERN))["ruleIds"]
 
     async def look_first(forward):
-        holding = (await placement.desk.get(name)).holding
+        holding = (await placement.commands.get(name)).holding
         seen.append((holding.current_sites, holding.rule_ids))
         return await forward()
 

@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from gridwarden.daemon.http import cmsweb
+from gridwarden.daemon.adapters.mspileup import cmsweb
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from tests.services.rucio import CERN, ORIGIN, TAPE
 from tests.services.waiting import eventually

@@ -12,10 +12,10 @@ NAME = "/MinBias/Test-v1/GEN-SIM"
 
 
 @pytest.fixture
-def rehearse(start_bench):
+def rehearse(start_simulator):
     async def rehearse(config=None, **settings):
         config = {"placement": {"margin": 0, **settings}, **(config or {})}
-        return Placement(await start_bench(config, rehearse=True))
+        return Placement(await start_simulator(config, rehearse=True))
 
     return rehearse
 
@@ -36,7 +36,7 @@ async def chains(placement):
         below = [way for parent in cause.because for way in ways(parent)]
         return [f"{cause.summary} <- {way}" for way in below] or [cause.summary]
 
-    async with placement.bench.spine.database.connection() as connection:
+    async with placement.simulator.spine.database.connection() as connection:
         return [
             way for cause in (await explain(connection, NAME, None)).causes for way in ways(cause)
         ]
@@ -86,7 +86,7 @@ async def test_spares_make_up_the_full_replicas_and_no_more(rehearse, copies, ba
     await placement.add(NAME, "A", "B", fullReplicas=copies)
     for site in banned:
         await placement.set_status(site, "Banned")
-    await placement.bench.wait(timedelta(hours=2))
+    await placement.simulator.wait(timedelta(hours=2))
     assert "".join((await placement.get(NAME))["currentRSEs"]) == f"AB{spares}"
 
 

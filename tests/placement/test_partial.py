@@ -101,8 +101,8 @@ async def test_a_pending_change_is_updated_in_place(placement, rucio):
     name = rucio.dataset(blocks=4)
     await placement.add(name, ORIGIN)
     for fraction in (0.75, 0.5, 0.25):
-        await placement.desk.update(name, {"containerFraction": fraction}, Operator("bob"))
-    [pending] = (await placement.desk.page(name, None, None, "", 1)).items
+        await placement.commands.update(name, {"containerFraction": fraction}, Operator("bob"))
+    [pending] = (await placement.commands.page(name, None, None, "", 1)).items
     assert transitions(pending.wire()) == [(1, name), (1, f"{name}-V1")]
     assert transitions(await placement.get(name)) == [(1, name), (0.25, f"{name}-V1")]
 
@@ -120,8 +120,8 @@ async def test_a_change_that_is_taken_back_leaves_no_rule(placement, rucio):
 async def test_a_container_left_by_an_earlier_document_is_not_reused(placement, rucio):
     name = rucio.dataset(blocks=4)
     await placement.add(name, ORIGIN, containerFraction=0.75)
-    await placement.desk.update(name, {"active": False}, Operator("bob"))
-    await placement.desk.remove(name, Operator("bob"))
+    await placement.commands.update(name, {"active": False}, Operator("bob"))
+    await placement.commands.remove(name, Operator("bob"))
     pileup = await placement.add(name, ORIGIN, containerFraction=0.25)
     assert (pileup["customName"], rucio.blocks(f"{name}-V2")) == (f"{name}-V2", [0])
     assert rucio.live() == {(f"{name}-V2", ORIGIN)}

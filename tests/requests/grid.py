@@ -38,10 +38,10 @@ def described(lfn, data=DATA):
 
 
 class Grid:
-    def __init__(self, folder, start_bench):
+    def __init__(self, folder, start_simulator):
         self.folder = folder
         self.uploads = folder / "uploads"
-        self._start_bench = start_bench
+        self._start_simulator = start_simulator
         for name in ("A", "B", "C", "uploads"):
             (folder / name).mkdir()
 
@@ -51,27 +51,27 @@ class Grid:
         return {"storage": storages | (storage or {}), "requests": ours, **others}
 
     async def start(self, *, rehearse=False, **settings):
-        self.bench = await self._start_bench(self.settings(**settings), rehearse=rehearse)
-        self.job = self.bench.jobs.requests
+        self.simulator = await self._start_simulator(self.settings(**settings), rehearse=rehearse)
+        self.job = self.simulator.jobs.requests
         return self
 
     async def enqueue(self, *requests):
         """Store requests without running them, and return their identifiers."""
-        intake = self.bench.intakes["request-submitted"]
+        intake = self.simulator.intakes["request-submitted"]
         [answer] = await intake.take([Message(json.dumps(requests).encode())])
         assert not answer.rejected
         return [result["RequestID"] for result in answer.results]
 
     async def run(self, *operations, **others):
         [request_id] = await self.enqueue(request(*operations, **others))
-        await self.bench.settle()
+        await self.simulator.settle()
         return await self.get(request_id)
 
     async def get(self, request_id):
         return await self.job.commands.get(getattr(request_id, "request_id", request_id))
 
     async def wait(self, **duration):
-        await self.bench.wait(timedelta(**duration))
+        await self.simulator.wait(timedelta(**duration))
 
     def path(self, storage, lfn):
         return self.folder / storage / lfn.lstrip("/")
@@ -102,15 +102,17 @@ class Grid:
 
     async def set_status(self, storage, status, access=None, *, vo=None, settle=True):
         command = {"name": storage, "status": status, "reason": "testing", "forever": True}
-        await self.bench.jobs.status.steps["set-status"](command | {"statusType": access, "vO": vo})
+        await self.simulator.jobs.status.steps["set-status"](
+            command | {"statusType": access, "vO": vo}
+        )
         if settle:
-            await self.bench.settle()
+            await self.simulator.settle()
 
     async def why(self, name):
         def outline(causes):
             return {cause.summary: outline(cause.because) for cause in causes}
 
-        async with self.bench.spine.database.connection() as connection:
+        async with self.simulator.spine.database.connection() as connection:
             return outline((await explain(connection, name, None)).causes)
 
     async def begin(self, *operations, **others):

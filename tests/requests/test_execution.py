@@ -5,11 +5,11 @@ from datetime import timedelta
 import pytest
 from structlog.testing import capture_logs
 
-from gridwarden.daemon import lifecycle
-from gridwarden.daemon.scheduler import run_worker
+from gridwarden.daemon.runtime import lifecycle
+from gridwarden.daemon.runtime.scheduler import run_worker
 from gridwarden.handlers.connectors.storage import Storage
-from gridwarden.handlers.requests import queue
 from gridwarden.handlers.requests.job import RequestsJob
+from gridwarden.handlers.requests.runner import queue
 from gridwarden.handlers.spine.pause import pause, resume
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import ConflictError, NotFoundError
@@ -65,11 +65,11 @@ async def test_waits_double_up_to_a_limit_with_jitter(grid, start):
     [request_id] = await grid.enqueue(request(operation("Do", "/temporary")))
     shares = []
     for full in (100, 200, 400, 400):
-        await grid.bench.settle()
+        await grid.simulator.settle()
         due = await grid.job.executor.next_due()
         assert (await grid.get(request_id)).not_before == due.replace(microsecond=0)
-        shares.append((due - grid.bench.clock.time).total_seconds() / full)
-        grid.bench.clock.time = due
+        shares.append((due - grid.simulator.clock.time).total_seconds() / full)
+        grid.simulator.clock.time = due
     assert all(0.75 <= share <= 1 for share in shares)
     assert len(set(shares)) > 1
 
@@ -146,7 +146,7 @@ async def test_a_stalled_executor_is_reported_to_the_watchdog(grid, monkeypatch)
     await grid.start()
     monkeypatch.setattr(lifecycle, "STALLED_AFTER_SECONDS", 0)
     gate, life = Gate(monkeypatch, queue, "ready_lanes"), lifecycle.Lifecycle()
-    running = asyncio.create_task(run_worker(grid.bench.spine, life, grid.job.executor))
+    running = asyncio.create_task(run_worker(grid.simulator.spine, life, grid.job.executor))
     await gate.reached.wait()
     assert life.stalled() == ["requests"]
     life.stop.set()
@@ -191,15 +191,15 @@ async def test_a_pause_stops_a_running_request_between_files(grid, start):
     handler = await start()
     request_id = await grid.begin(operation("Do", *(f"/hang{number}" for number in range(10))))
     await eventually(lambda: len(handler.calls) == 4)
-    async with grid.bench.spine.transaction() as transaction:
+    async with grid.simulator.spine.transaction() as transaction:
         await pause(transaction, OPERATOR)
     handler.release.set()
     await grid.job.executor.finish()
     await grid.wait(hours=1)
     assert [file.attempt for file in (await grid.get(request_id))[0]] == [1] * 4 + [0] * 6
-    async with grid.bench.spine.transaction() as transaction:
+    async with grid.simulator.spine.transaction() as transaction:
         await resume(transaction, OPERATOR)
-    await grid.bench.settle()
+    await grid.simulator.settle()
     assert (await grid.get(request_id)).status == "Done"
 
 
@@ -216,7 +216,7 @@ async def test_an_unknown_target_among_fifty_fails_at_once_by_name_and_can_be_re
 
     await grid.start(storage=storages)
     await grid.job.commands.retry(failed.request_id, OPERATOR)
-    await grid.bench.settle()
+    await grid.simulator.settle()
     assert (await grid.get(failed)).status == "Done"
     assert all(grid.path(name, "/f").read_bytes() == DATA for name in targets)
 
@@ -228,7 +228,7 @@ async def test_a_flood_starves_no_other_type_or_owner(grid, start, newcomer):
     owner = newcomer.get("Owner", "alice")
     await grid.enqueue(*[request(operation("Do", "/flood"), Owner="alice")] * 20)
     await grid.enqueue(request(operation(newcomer["Type"], "/newcomer"), Owner=owner))
-    await grid.bench.settle()
+    await grid.simulator.settle()
     assert len(handler.calls) == 21
     assert handler.calls.index("/newcomer") < 2
 
@@ -238,7 +238,7 @@ async def test_claiming_reads_no_more_with_a_long_backlog(grid, query, database)
 
     async def blocks_read():
         statements = [
-            (queue.sql.rouse, grid.bench.clock.time),
+            (queue.sql.rouse, grid.simulator.clock.time),
             (queue.sql.next_due, ["Do"]),
             (queue.sql.ready_lanes, ["Do"], [2], 256),
             (queue.sql.lease, ["Do"], [2], [10], "0" * 32, queue.LEASE),
@@ -272,9 +272,9 @@ async def test_purging_takes_only_finished_requests(grid, start, query):
     await grid.run(operation("Do", "/permanent"), name="failed")
     await grid.set_status("A", "Banned")
     await grid.run(operation("Do"), operation("RemoveReplica", "/f", target="A"), name="half")
-    grid.bench.clock.time += timedelta(days=61)
+    grid.simulator.clock.time += timedelta(days=61)
     for rule in grid.job.retention():
-        await query(rule.statement, grid.bench.clock.time - rule.age, 100)
+        await query(rule.statement, grid.simulator.clock.time - rule.age, 100)
     page = await grid.job.page(RequestFilter(), 10)
     assert {each.name: [step.status for step in each] for each in page.items} == {
         "failed": ["Failed"],

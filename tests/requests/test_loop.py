@@ -4,12 +4,8 @@ import json
 
 import pytest
 
-from gridwarden.handlers.requests.results import Results
-from gridwarden.handlers.spine.followups import (
-    REQUEST_WANTED,
-    TRANSFER_OUTCOMES,
-    RequestWanted,
-)
+from gridwarden.handlers.requests.runner.results import Results
+from gridwarden.handlers.spine.followups import REQUEST_WANTED, TRANSFER_OUTCOMES, RequestWanted
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.config import Config
 from gridwarden.schema.request_views import RequestFilter
@@ -94,7 +90,7 @@ async def test_a_ban_that_ends_while_the_hold_is_being_stored_is_not_missed(grid
     assert await waker.turn()
     gate.opened.set()
     await grid.job.executor.finish()
-    await grid.bench.settle()
+    await grid.simulator.settle()
     assert (await grid.get(request_id)).status == "Done"
 
 
@@ -118,7 +114,7 @@ async def test_a_ban_for_one_vo_holds_only_the_requests_of_its_groups(grid):
     await grid.set_status("C", "Banned", vo="lhcb")
     groups = ["lhcb_user", "cms_user", "other", None]
     ids = await grid.enqueue(*(request(REPLICATE, OwnerGroup=group) for group in groups))
-    await grid.bench.settle()
+    await grid.simulator.settle()
     assert [(await grid.get(each)).status for each in ids] == ["Waiting", "Done", "Done", "Done"]
     await grid.set_status("C", "Active", vo="lhcb")
     done = await grid.get(ids[0])
@@ -134,7 +130,7 @@ async def test_a_reload_that_gives_a_group_another_vo_wakes_its_requests(grid):
     assert [each.status for each in held] == ["Waiting", "Waiting"]
     settings = grid.settings(requests={"vo_of_group": {"lhcb_user": "lhcb"}})
     await grid.job.reconfigure(Config.model_validate(settings), None)
-    await grid.bench.settle()
+    await grid.simulator.settle()
     assert [(await grid.get(each)).status for each in held] == ["Done", "Waiting"]
 
 
@@ -145,7 +141,7 @@ async def test_a_reload_that_makes_a_status_usable_wakes_what_it_held(grid):
     held = await grid.run(REPLICATE)
     settings = grid.settings(requests={"usable": ["Unknown", "Probing"]})
     await grid.job.reconfigure(Config.model_validate(settings), None)
-    await grid.bench.settle()
+    await grid.simulator.settle()
     assert (await grid.get(held)).status == "Done"
 
 
@@ -164,7 +160,7 @@ async def test_only_the_failing_end_of_a_transfer_is_blamed(
     await grid.start(rehearse=rehearse)
     await grid.place("/f", "A")
     if broken and rehearse:
-        grid.bench.spine.rehearsal.failing_storage.add(broken)
+        grid.simulator.spine.rehearsal.failing_storage.add(broken)
     elif broken:
         (grid.folder / broken).rename(grid.folder / "unmounted")
     await grid.run(REPLICATE)
@@ -179,9 +175,9 @@ async def test_a_file_that_was_never_there_is_not_its_storages_fault(grid, outco
 
 
 async def want(grid, key, wire):
-    async with grid.bench.spine.transaction() as transaction:
+    async with grid.simulator.spine.transaction() as transaction:
         transaction.announce(REQUEST_WANTED, RequestWanted(key, wire), None)
-    await grid.bench.settle()
+    await grid.simulator.settle()
     page = await grid.job.page(RequestFilter(), 10)
     return [each.status for each in page.items]
 
@@ -221,7 +217,7 @@ async def test_a_rehearsal_records_every_kind_of_operation_and_touches_nothing(g
         operation("ForwardDISET", Arguments="lls12:Demo/Servicedees4:pingli7eee"),
     )
     assert (done.status, grid.contents()) == ("Done", {"A/f": DATA})
-    assert [tuple(effect.values()) for effect in grid.bench.spine.rehearsal.effects] == [
+    assert [tuple(effect.values()) for effect in grid.simulator.spine.rehearsal.effects] == [
         ("transfer", "r", "/f", "A", "B"),
         ("removal", "r", "/f", "A"),
         ("removal", "r", "/f", "B"),
@@ -235,9 +231,9 @@ async def test_a_rehearsal_records_every_kind_of_operation_and_touches_nothing(g
 
 async def test_a_timeline_can_retry_what_a_failing_storage_failed(grid):
     await grid.start(rehearse=True, handlers={"ReplicateAndRegister": {"max_attempts": 1}})
-    grid.bench.spine.rehearsal.failing_storage.add("C")
+    grid.simulator.spine.rehearsal.failing_storage.add("C")
     assert (await grid.run(REPLICATE)).status == "Failed"
-    grid.bench.spine.rehearsal.failing_storage.clear()
+    grid.simulator.spine.rehearsal.failing_storage.clear()
     await grid.job.steps["retry-request"]({"name": "r", "reason": "mended"})
-    await grid.bench.settle()
+    await grid.simulator.settle()
     assert [each["Status"] for each in (await grid.job.observe())["requests"]] == ["Done"]

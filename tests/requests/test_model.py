@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+from gridwarden.handlers.requests.core.fair_share import FairShare, Lane, Limits
 from gridwarden.handlers.requests.core.needs import Needs, check_request
-from gridwarden.handlers.requests.core.rota import Lane, Limits, Rota
 from gridwarden.schema import File, Operation, Request
 from gridwarden.schema.faults import InputError, describe
 from tests.requests.grid import described, operation, request
@@ -96,7 +96,7 @@ lanes = st.builds(Lane, st.sampled_from("xyz"), st.sampled_from([0, 2, 4, 6, 8])
 
 @given(st.integers(1, 40), st.lists(lanes), st.lists(lanes, max_size=12))
 def test_places_are_dealt_out_within_every_limit_and_none_is_wasted(free, waiting, running):
-    dealt = Rota().share(free, waiting, running, dict.fromkeys("xyz", Limits(8, 3)))
+    dealt = FairShare().share(free, waiting, running, dict.fromkeys("xyz", Limits(8, 3)))
     in_lane = dealt + Counter(running)
     in_type = Counter(lane.type for lane in in_lane.elements())
     assert set(dealt) <= set(waiting)

@@ -77,7 +77,7 @@ async def test_an_upload_never_replaces_a_file_registered_without_a_checksum(gri
     await grid.start()
     grid.write("A", "/f")
     unsummed = Registration(FileRecord("/f", len(DATA)), "A")
-    await grid.job.services.catalogs.built_in.register([unsummed])
+    await grid.job.context.catalogs.built_in.register([unsummed])
     (grid.uploads / "f").write_bytes(DATA[::-1])
     file = described("/f", DATA[::-1]) | {"PFN": str(grid.uploads / "f")}
     assert (await grid.run(operation("PutAndRegister", file, target="A"))).status == "Failed"

@@ -15,7 +15,7 @@ def example_on_the_path(monkeypatch):
 async def test_the_example_handler_validates_waits_and_runs(grid):
     section = {"handler": "checksum_handler:VerifyChecksum", "largest": "2kB"}
     await grid.start(handlers={"VerifyChecksum": section})
-    answer = await grid.bench.send(
+    answer = await grid.simulator.send(
         "request-submitted",
         [
             request(operation("VerifyChecksum", "/f", target="A")),

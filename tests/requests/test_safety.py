@@ -5,11 +5,11 @@ import random
 
 import pytest
 
-from gridwarden.daemon.assembly import assemble
+from gridwarden.daemon.runtime.wiring import assemble
 from gridwarden.handlers.connectors.storage import Storage
-from gridwarden.handlers.requests.builtin_catalog import BuiltInCatalog
-from gridwarden.handlers.requests.doubts import Doubts
-from gridwarden.handlers.requests.removal import Removals
+from gridwarden.handlers.requests.files.builtin_catalog import BuiltInCatalog
+from gridwarden.handlers.requests.files.pending_deletions import PendingDeletions
+from gridwarden.handlers.requests.files.removal import Removals
 from tests.requests.grid import DATA, OPERATOR, Gate, operation, request
 from tests.services.storages import s3_server
 
@@ -24,7 +24,7 @@ async def other_daemon(grid):
 
     async def run(*operations):
         if not jobs:
-            jobs.append(assemble(grid.bench.spine, grid.job.config).requests)
+            jobs.append(assemble(grid.simulator.spine, grid.job.config).requests)
         [request_id] = await grid.enqueue(request(*operations))
         assert await jobs[0].executor.turn()
         await jobs[0].executor.finish()
@@ -136,7 +136,7 @@ async def test_racing_moves_and_removals_in_two_daemons_leave_every_file_a_good_
         source, target = choice.sample("ABC", 2)
         source = source if kind == "MoveReplica" else None
         steps.append(request(operation(kind, choice.choice(lfns), source=source, target=target)))
-    second = assemble(grid.bench.spine, grid.job.config).requests
+    second = assemble(grid.simulator.spine, grid.job.config).requests
     for job, half in ((grid.job, steps[:24]), (second, steps[24:])):
         await grid.enqueue(*half)
         await job.executor.turn()
@@ -198,8 +198,8 @@ async def test_a_removal_that_dies_half_way_is_finished_or_undone(
     assert grid.contents() == {f"{name}/f": DATA for name in remaining}
     assert await grid.registered("/f") == list(remaining)
 
-    grid.bench.clock.time = grid.bench.clock.time.replace(day=7)
-    await grid.bench.settle()
+    grid.simulator.clock.time = grid.simulator.clock.time.replace(day=7)
+    await grid.simulator.settle()
     assert await query("SELECT * FROM unfinished_removals") == []
     assert len(grid.contents()) == len(remaining)
 
@@ -295,7 +295,7 @@ async def test_a_copy_that_froze_does_not_clear_away_a_new_object_of_its_name(
     assert replaced.status == "Done"
     thawed.set()
     await grid.job.executor.finish()
-    assert await grid.job.services.storages.open("S").size("/reused") == len(b"a new file")
+    assert await grid.job.context.storages.open("S").size("/reused") == len(b"a new file")
 
 
 def damage_next_write(monkeypatch):
@@ -350,14 +350,14 @@ async def test_a_copy_that_froze_while_deleting_its_bad_object_takes_no_new_file
     await grid.job.executor.finish()
     await grid.wait(minutes=1)
     assert (await grid.get(reuse)).status == "Done"
-    assert await grid.job.services.storages.open("S").size(lfn) == len(b"a new file")
+    assert await grid.job.context.storages.open("S").size(lfn) == len(b"a new file")
 
 
 async def test_a_deletion_that_was_called_off_leaves_no_doubt(grid, bucket, query, monkeypatch):
     await grid.start(storage={"S": bucket})
     await grid.place("/spared", "A")
     await grid.run(operation("ReplicateAndRegister", "/spared", target="S"))
-    frozen = Gate(monkeypatch, Doubts, "add")
+    frozen = Gate(monkeypatch, PendingDeletions, "add")
     removal = await grid.begin(operation("RemoveReplica", "/spared", target="S"))
     await frozen.reached.wait()
     await query(EXPIRE_LOCKS)

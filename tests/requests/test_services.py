@@ -18,7 +18,7 @@ async def test_rucio_is_selected_by_catalog_and_its_last_copy_is_kept(grid, ruci
         operation("MoveReplica", lfn, source="A", target="B", Catalog="Rucio"),
     )
     assert (done.status, done.error, await grid.registered(lfn)) == ("Done", None, None)
-    catalog = grid.job.services.catalogs["Rucio"]
+    catalog = grid.job.context.catalogs["Rucio"]
     assert list((await catalog.look_up([lfn]))[lfn].replicas) == ["B"]
 
     await grid.place(lfn, "A", data=b"a namesake")

@@ -7,10 +7,10 @@ from datetime import timedelta
 
 import pytest
 
-from gridwarden.daemon.migrations import migrate
+from gridwarden.daemon.database.migrations import migrate
 from gridwarden.daemon.why import explain
-from gridwarden.handlers.scenarios import call_lines
-from gridwarden.handlers.scenarios.call_lines import Change
+from gridwarden.handlers.scenarios.actions import ordering
+from gridwarden.handlers.scenarios.actions.ordering import Change
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.scenarios import Call
 from tests.scenarios.rig import alarm, delete, raises, template, vertex
@@ -46,26 +46,26 @@ def start_draining(start):
 
     async def start_draining(text=DRAINING):
         actions = {"drain": {"type": f"{__name__}:Drain"}}
-        bench = await start(text, rehearse=False, actions=actions)
-        await bench.graph(*map(vertex, HOSTS))
-        return bench
+        simulator = await start(text, rehearse=False, actions=actions)
+        await simulator.graph(*map(vertex, HOSTS))
+        return simulator
 
     return start_draining
 
 
 async def test_a_call_waits_for_the_earlier_undo_on_its_target_alone(start_draining, database):
-    bench = await start_draining()
+    simulator = await start_draining()
     fail_undo_on_h(TemporaryError("busy"))
-    await bench.graph(*alarm("a", "down", "h"))
-    await bench.graph(delete("a"))
-    await bench.graph(*alarm("b", "down", "h"), *alarm("c", "down", "g"))
+    await simulator.graph(*alarm("a", "down", "h"))
+    await simulator.graph(delete("a"))
+    await simulator.graph(*alarm("b", "down", "h"), *alarm("c", "down", "g"))
     assert Drain.notes == {"h": ["do"], "g": ["do"]}
     async with database.connection() as connection:
         assert "put behind an earlier undo" in (await explain(connection, "h")).model_dump_json()
 
     fail_undo_on_h(None)
-    bench = await start_draining()
-    await bench.wait(timedelta(minutes=1))
+    simulator = await start_draining()
+    await simulator.wait(timedelta(minutes=1))
 
     assert Drain.notes == {"h": ["do", "undo", "do"], "g": ["do"]}
 
@@ -77,28 +77,28 @@ async def test_one_event_undoes_before_it_does_even_by_way_of_a_deduction(start_
         ("slow [on] host", DRAIN),
         deduced={"type": "vitrage", "name": "deduced"},
     )
-    bench = await start_draining(text)
-    await bench.graph(*alarm("a", "down", "h"))
+    simulator = await start_draining(text)
+    await simulator.graph(*alarm("a", "down", "h"))
     fail_undo_on_h(TemporaryError("busy"))
-    await bench.graph(*alarm("a", "slow", "h"))
+    await simulator.graph(*alarm("a", "slow", "h"))
     fail_undo_on_h(None)
-    await bench.wait(timedelta(minutes=1))
+    await simulator.wait(timedelta(minutes=1))
     assert Drain.notes == {"h": ["do", "undo", "do"]}
 
 
 async def test_an_undo_that_is_given_up_lets_the_next_call_go(start_draining):
-    bench = await start_draining()
+    simulator = await start_draining()
     fail_undo_on_h(PermanentError("never"))
-    await bench.graph(*alarm("a", "down", "h"), delete("a"), *alarm("a", "down", "h"))
+    await simulator.graph(*alarm("a", "down", "h"), delete("a"), *alarm("a", "down", "h"))
     assert Drain.notes == {"h": ["do", "do"]}
 
 
 async def test_matches_that_overlap_do_not_wait_for_each_other(start_draining):
-    bench = await start_draining()
+    simulator = await start_draining()
     Drain.failure = lambda *_: TemporaryError("busy")
-    await bench.graph(*alarm("a", "down", "h"))
+    await simulator.graph(*alarm("a", "down", "h"))
     Drain.failure = lambda *_: None
-    await bench.graph(*alarm("b", "down", "h"))
+    await simulator.graph(*alarm("b", "down", "h"))
     assert Drain.notes == {"h": ["do"]}
 
 
@@ -106,16 +106,16 @@ async def test_matches_that_overlap_do_not_wait_for_each_other(start_draining):
 async def test_calls_and_undos_alternate_whatever_fails(start_draining, query, seed):
     rng, wanted = random.Random(seed), defaultdict(list)
     Drain.failure = lambda *_: TemporaryError("busy") if rng.random() < 0.4 else None
-    bench = await start_draining()
+    simulator = await start_draining()
     for _ in range(12):
         events = []
         for host in rng.choices(HOSTS, k=rng.randint(1, 4)):
             is_down = wanted[host][-1:] == ["do"]
             events += [delete(f"a-{host}")] if is_down else alarm(f"a-{host}", "down", host)
             wanted[host].append("undo" if is_down else "do")
-        await bench.graph(*events)
-        await bench.wait(timedelta(seconds=rng.choice([0, 5, 30])))
-    await bench.wait(timedelta(days=1))
+        await simulator.graph(*events)
+        await simulator.wait(timedelta(seconds=rng.choice([0, 5, 30])))
+    await simulator.wait(timedelta(days=1))
 
     assert Drain.notes == wanted
     assert await query("SELECT FROM call_lines UNION ALL SELECT FROM undelivered_calls") == []
@@ -124,17 +124,17 @@ async def test_calls_and_undos_alternate_whatever_fails(start_draining, query, s
 async def test_calls_that_were_stored_before_there_were_lines_go_out(
     start_draining, database, query
 ):
-    bench = await start_draining()
+    simulator = await start_draining()
     Drain.failure = lambda *_: TemporaryError("busy")
-    await bench.graph(*alarm("a", "down", "h"), delete("a"), *alarm("b", "down", "g"))
+    await simulator.graph(*alarm("a", "down", "h"), delete("a"), *alarm("b", "down", "g"))
     await query("DROP TABLE call_lines, forgotten_alarms")
     await query("DELETE FROM migrations WHERE number = 6")
 
     await migrate(database)
     Drain.failure = lambda *_: None
-    bench = await start_draining()
-    await bench.graph(delete("b"))
-    await bench.wait(timedelta(minutes=1))
+    simulator = await start_draining()
+    await simulator.graph(delete("b"))
+    await simulator.wait(timedelta(minutes=1))
 
     assert Drain.notes == {"h": ["do", "undo"], "g": ["do", "undo"]}
 
@@ -162,16 +162,16 @@ def race(database, query):
 
 
 def joining(*changes):
-    return lambda connection: call_lines.join(connection, changes)
+    return lambda connection: ordering.join(connection, changes)
 
 
 def leaving(run):
-    return lambda connection: call_lines.leave(connection, drain(run))
+    return lambda connection: ordering.leave(connection, drain(run))
 
 
 async def line_up(database, *changes):
     async with database.connection() as connection:
-        await call_lines.join(connection, changes)
+        await ordering.join(connection, changes)
 
 
 OLD_UNDO, OTHER_UNDO = Change(1, drain("old"), True), Change(2, drain("other"), True)

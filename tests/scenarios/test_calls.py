@@ -66,12 +66,12 @@ async def test_a_workflow_starts_once_for_each_match_with_that_matchs_values(sta
     }
     settings = {"rehearse": False, "mistral": {"url": f"{server.address}/v2", "keystone": keystone}}
     text = on_host_down("execute_mistral", workflow="evacuate", input={"host": NAME})
-    bench = await start(text, **settings)
-    await bench.graph(*OUTAGE)
-    await bench.graph(vertex("g", name="node-2"), *alarm("b", "down", "g"))
-    bench = await start(text, **settings)
-    await bench.graph(vertex("h", name="renamed"))
-    await bench.graph(delete("a"), *alarm("a", "down", "h"))
+    simulator = await start(text, **settings)
+    await simulator.graph(*OUTAGE)
+    await simulator.graph(vertex("g", name="node-2"), *alarm("b", "down", "g"))
+    simulator = await start(text, **settings)
+    await simulator.graph(vertex("h", name="renamed"))
+    await simulator.graph(delete("a"), *alarm("a", "down", "h"))
     started = [each for each in server.received if each[0] == "/v2/executions"]
     inputs = [json.loads(body["input"]) for _, _, body in started]
     assert inputs == [{"host": name} for name in ("node-1", "node-2", "renamed")]
@@ -84,14 +84,14 @@ async def test_a_workflow_starts_once_for_each_match_with_that_matchs_values(sta
 async def test_a_webhook_survives_an_outage_and_its_undo_does_not_overtake_it(start, server):
     hook = {"url": f"{server.address}/hook", "headers": {"X-Key": "k"}}
     text = on_host_down("webhook", endpoint="desk", payload={"text": f"{NAME} is down"})
-    bench = await start(text, rehearse=False, webhooks={"desk": hook})
+    simulator = await start(text, rehearse=False, webhooks={"desk": hook})
     server.status = 503
-    await bench.graph(*OUTAGE)
+    await simulator.graph(*OUTAGE)
     server.status = 200
-    await bench.graph(delete("a"))
+    await simulator.graph(delete("a"))
     assert server.received == []
-    bench = await start(text, rehearse=False, webhooks={"desk": hook})
-    await bench.wait(timedelta(minutes=1))
+    simulator = await start(text, rehearse=False, webhooks={"desk": hook})
+    await simulator.wait(timedelta(minutes=1))
     [(_, headers, do), (_, _, undo)] = server.received
     assert (do["phase"], do["payload"]) == ("do", {"text": "node-1 is down"})
     assert (do["match"], headers["X-Key"]) == ({"down": "a", "host": "h"}, "k")
@@ -101,9 +101,9 @@ async def test_a_webhook_survives_an_outage_and_its_undo_does_not_overtake_it(st
 async def test_a_refused_call_is_reported_without_its_address(start, server, stored_events):
     hook = {"url": f"{server.address}/very-secret"}
     text = on_host_down("webhook", endpoint="desk")
-    bench = await start(text, rehearse=False, webhooks={"desk": hook})
+    simulator = await start(text, rehearse=False, webhooks={"desk": hook})
     server.status = 404
-    await bench.graph(*OUTAGE)
+    await simulator.graph(*OUTAGE)
     [event] = await stored_events("action.failed")
     assert event["data"]["reason"].endswith("webhook desk answered 404")
     assert "very-secret" not in json.dumps(event)
@@ -112,23 +112,23 @@ async def test_a_refused_call_is_reported_without_its_address(start, server, sto
 async def test_an_action_of_ones_own_is_done_and_undone(start):
     NOTES.clear()
     actions = {"note": {"type": f"{__name__}:Notebook", "args": {"prefix": "noted"}}}
-    bench = await start(on_host_down("note", note=NAME), rehearse=False, actions=actions)
-    await bench.graph(*OUTAGE, delete("a"))
+    simulator = await start(on_host_down("note", note=NAME), rehearse=False, actions=actions)
+    await simulator.graph(*OUTAGE, delete("a"))
     assert NOTES == ["noted node-1", "undo node-1"]
 
 
 async def test_a_coroutine_behind_a_plain_function_is_run(start):
     NOTES.clear()
     actions = {"note": {"type": f"{__name__}:Wrapped", "args": {"prefix": ""}}}
-    bench = await start(on_host_down("note", note=NAME), rehearse=False, actions=actions)
-    await bench.graph(*OUTAGE)
+    simulator = await start(on_host_down("note", note=NAME), rehearse=False, actions=actions)
+    await simulator.graph(*OUTAGE)
     assert NOTES == ["undo node-1"]
 
 
 async def test_an_action_that_exits_has_only_failed(start, stored_events):
     actions = {"quit": {"type": f"{__name__}:Quitting"}}
-    bench = await start(on_host_down("quit"), rehearse=False, actions=actions, call_attempts=1)
-    await bench.graph(*OUTAGE)
+    simulator = await start(on_host_down("quit"), rehearse=False, actions=actions, call_attempts=1)
+    await simulator.graph(*OUTAGE)
     [event] = await stored_events("action.failed")
     assert event["data"]["reason"].endswith("quit called exit(2)")
 
@@ -136,8 +136,8 @@ async def test_an_action_that_exits_has_only_failed(start, stored_events):
 async def test_a_missing_authority_file_is_named(start, server, stored_events):
     hooks = {"desk": {"url": server.address, "ca_file": "absent.pem"}}
     text = on_host_down("webhook", endpoint="desk")
-    bench = await start(text, rehearse=False, webhooks=hooks, call_attempts=1)
-    await bench.graph(*OUTAGE)
+    simulator = await start(text, rehearse=False, webhooks=hooks, call_attempts=1)
+    await simulator.graph(*OUTAGE)
     [event] = await stored_events("action.failed")
     assert "absent.pem" in event["data"]["reason"]
 
@@ -151,15 +151,15 @@ def test_check_finds_an_action_that_cannot_be_built():
 
 
 async def test_a_timeline_records_calls_instead_of_making_them(start):
-    bench = await start(on_host_down("execute_mistral", workflow="w", input={"host": NAME}))
-    await bench.graph(*OUTAGE)
-    [effect] = (await bench.observe())["effects"]
+    simulator = await start(on_host_down("execute_mistral", workflow="w", input={"host": NAME}))
+    await simulator.graph(*OUTAGE)
+    [effect] = (await simulator.observe())["effects"]
     assert (effect["kind"], effect["arguments"]["input"]) == ("execute_mistral", {"host": "node-1"})
 
 
 async def test_marking_down_and_up_is_published_in_order(start, stored_events):
-    bench = await start(on_host_down("mark_down", target="host"))
-    await bench.graph(*OUTAGE, delete("a"), *OUTAGE)
+    simulator = await start(on_host_down("mark_down", target="host"))
+    await simulator.graph(*OUTAGE, delete("a"), *OUTAGE)
     told = [event["type"] for event in await stored_events("vertex.%")]
     assert told == ["vertex.marked-down", "vertex.marked-up", "vertex.marked-down"]
 
@@ -167,15 +167,17 @@ async def test_marking_down_and_up_is_published_in_order(start, stored_events):
 async def test_a_match_submits_one_request_and_its_end_cancels_it(start):
     operation = {"Type": "RemoveReplica", "TargetSE": "SE", "Files": [{"LFN": f"/vo/{NAME}/log"}]}
     text = on_host_down("submit_request", request={"Operations": [operation]})
-    bench = await start(text)
-    async with bench.spine.transaction() as transaction:
+    simulator = await start(text)
+    async with simulator.spine.transaction() as transaction:
         await pause(transaction, Operator("ann"))
-    await bench.graph(*OUTAGE)
-    bench = await start(text)
-    [request] = (await bench.observe())["requests"]
+    await simulator.graph(*OUTAGE)
+    simulator = await start(text)
+    [request] = (await simulator.observe())["requests"]
     assert request["Operations"][0]["Files"][0]["LFN"] == "/vo/node-1/log"
-    await bench.graph(delete("a"))
-    assert [request["Status"] for request in (await bench.observe())["requests"]] == ["Canceled"]
+    await simulator.graph(delete("a"))
+    assert [request["Status"] for request in (await simulator.observe())["requests"]] == [
+        "Canceled"
+    ]
 
 
 def test_check_finds_an_action_that_exits_when_it_is_built():

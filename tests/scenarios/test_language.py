@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridwarden.handlers.scenarios.checking import check_templates
-from gridwarden.handlers.scenarios.sources import read_sources
+from gridwarden.handlers.scenarios.checks import check_templates
+from gridwarden.handlers.scenarios.yaml_files import read_sources
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.templates.conditions import parse_condition

@@ -1,6 +1,6 @@
 import pytest
 
-from gridwarden.handlers.scenarios.checking import check_templates
+from gridwarden.handlers.scenarios.checks import check_templates
 from gridwarden.schema.config import Config
 from tests.scenarios.rig import alarm, edge, host, raises, sets, template, vertex
 
@@ -21,28 +21,30 @@ def of(datasource, *events):
     return [event | {"datasource": datasource} for event in events]
 
 
-async def hosts(bench):
-    return "".join((await bench.deductions())["states"])
+async def hosts(simulator):
+    return "".join((await simulator.deductions())["states"])
 
 
 async def test_a_snapshot_removes_only_what_its_datasource_no_longer_lists(start):
-    bench = await start(EVERY_HOST)
+    simulator = await start(EVERY_HOST)
     instance = vertex("v", "nova.instance")
-    await bench.graph(*of("nova", *map(vertex, "abc"), instance, edge("a", "uses", "v")))
-    await bench.graph(*of("other", vertex("c"), vertex("d")), vertex("e"))
-    await bench.graph(BEGIN, *of("nova", vertex("a"), instance))
-    bench = await start(EVERY_HOST)
-    assert await hosts(bench) == "abcde"
-    await bench.graph(*of("nova", vertex("f")), END)
-    assert await hosts(bench) == "acdef"
-    assert (await bench.deductions())["alarms"] == []
+    await simulator.graph(*of("nova", *map(vertex, "abc"), instance, edge("a", "uses", "v")))
+    await simulator.graph(*of("other", vertex("c"), vertex("d")), vertex("e"))
+    await simulator.graph(BEGIN, *of("nova", vertex("a"), instance))
+    simulator = await start(EVERY_HOST)
+    assert await hosts(simulator) == "abcde"
+    await simulator.graph(*of("nova", vertex("f")), END)
+    assert await hosts(simulator) == "acdef"
+    assert (await simulator.deductions())["alarms"] == []
 
 
 async def test_a_snapshot_that_never_ends_or_never_began_removes_nothing(start):
-    bench = await start(EVERY_HOST)
-    await bench.graph(*of("nova", vertex("a"), vertex("b")), END, BEGIN, *of("nova", vertex("a")))
-    assert await hosts(bench) == "ab"
-    await bench.graph(BEGIN, *of("nova", vertex("b")), END)
+    simulator = await start(EVERY_HOST)
+    await simulator.graph(
+        *of("nova", vertex("a"), vertex("b")), END, BEGIN, *of("nova", vertex("a"))
+    )
+    assert await hosts(simulator) == "ab"
+    await simulator.graph(BEGIN, *of("nova", vertex("b")), END)
     assert await hosts(await start(EVERY_HOST)) == "b"
 
 
@@ -55,24 +57,24 @@ async def test_a_snapshot_that_never_ends_or_never_began_removes_nothing(start):
     ],
 )
 async def test_a_snapshot_with_a_rejected_item_removes_nothing(start, bad, left):
-    bench = await start(EVERY_HOST)
-    await bench.graph(*of("nova", vertex("a"), vertex("b")), BEGIN, *of("nova", vertex("a")))
-    await bench.send("graph-event", bad)
-    bench = await start(EVERY_HOST)
-    await bench.graph(END)
-    assert await hosts(bench) == left
-    await bench.graph(BEGIN, END)
-    assert await hosts(bench) == ""
+    simulator = await start(EVERY_HOST)
+    await simulator.graph(*of("nova", vertex("a"), vertex("b")), BEGIN, *of("nova", vertex("a")))
+    await simulator.send("graph-event", bad)
+    simulator = await start(EVERY_HOST)
+    await simulator.graph(END)
+    assert await hosts(simulator) == left
+    await simulator.graph(BEGIN, END)
+    assert await hosts(simulator) == ""
 
 
 async def test_evaluation_waits_for_the_first_snapshots_only(start, stored_events):
     lonely = template(("host and not host [contains] vm", raises("empty", "host")))
-    bench = await start(lonely, wait_for=["nova"])
-    await bench.graph(BEGIN, *of("nova", *host("g"), *host("h", "v")))
+    simulator = await start(lonely, wait_for=["nova"])
+    await simulator.graph(BEGIN, *of("nova", *host("g"), *host("h", "v")))
     assert await stored_events("alarm.%") == []
-    await bench.graph(END)
-    bench = await start(lonely, wait_for=["nova"])
-    await bench.graph(*host("i"))
+    await simulator.graph(END)
+    simulator = await start(lonely, wait_for=["nova"])
+    await simulator.graph(*host("i"))
     # Waiting for one more datasource must not clear what is known.
     await start(lonely, wait_for=["nova", "neutron"])
     told = [(event["type"], event["subject"]) for event in await stored_events("alarm.%")]
@@ -81,23 +83,23 @@ async def test_evaluation_waits_for_the_first_snapshots_only(start, stored_event
 
 async def test_static_topology_follows_its_files(start, tmp_path, query):
     async def vertices():
-        [watcher] = (w for w in bench.jobs.scenarios.workers if w.name == "static-topology")
+        [watcher] = (w for w in simulator.jobs.scenarios.workers if w.name == "static-topology")
         watcher.look_now()
-        await bench.settle()
+        await simulator.settle()
         return {row["id"]: row["datasource"] for row in await query("SELECT * FROM vertices")}
 
     file = tmp_path / "rack.yaml"
     file.write_text(RACK)
     behind = ("down [on] switch and switch [attached] host", sets("ERROR", "host"))
     text = template(behind, switch={"type": "switch", "name": "top"})
-    bench = await start(text, topology=["."], wait_for=["static"])
-    await bench.graph(*alarm("a", "down", "sw-1"), *of("nova", vertex("g", cores=4)))
-    assert await hosts(bench) == "g"
+    simulator = await start(text, topology=["."], wait_for=["static"])
+    await simulator.graph(*alarm("a", "down", "sw-1"), *of("nova", vertex("g", cores=4)))
+    assert await hosts(simulator) == "g"
     file.write_text(RACK.replace("target: h", "target: nobody").replace("sw-1", "sw-2"))
     assert await vertices() == {"a": None, "g": "nova", "sw-1": "static"}
     file.write_text(RACK.replace("sw-1", "sw-2"))
     assert await vertices() == {"a": None, "g": "nova", "sw-2": "static"}
-    assert await hosts(bench) == ""
+    assert await hosts(simulator) == ""
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import weakref
 import pytest
 
 from gridwarden.daemon.why import explain
-from gridwarden.handlers.scenarios.writes import Writes
+from gridwarden.handlers.scenarios.graph.writes import Writes
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.schema.scenarios import TemplateSubmission
@@ -18,10 +18,10 @@ BY_SLOW = template(("slow [on] host", sets("ERROR", "host")), name="by-slow")
 RACK = "definitions:\n  entities:\n    - {static_id: g, type: nova.host, name: top}\n"
 
 
-async def reread(bench):
-    [watcher] = (w for w in bench.jobs.scenarios.workers if w.name == "static-topology")
+async def reread(simulator):
+    [watcher] = (w for w in simulator.jobs.scenarios.workers if w.name == "static-topology")
     watcher.look_now()
-    await bench.settle()
+    await simulator.settle()
 
 
 @pytest.mark.parametrize("upset", ["restart", "rollback"])
@@ -32,15 +32,15 @@ async def test_why_never_cites_a_cleared_alarm(
     async def fail(_):
         raise DatabaseUnavailableError
 
-    bench = await start(BY_DOWN, BY_SLOW)
-    await bench.graph(*host("h"), *alarm("a", first, "h"), *alarm("b", second, "h"))
+    simulator = await start(BY_DOWN, BY_SLOW)
+    await simulator.graph(*host("h"), *alarm("a", first, "h"), *alarm("b", second, "h"))
     if upset == "restart":
-        bench = await start(BY_DOWN, BY_SLOW)
+        simulator = await start(BY_DOWN, BY_SLOW)
     else:
         with monkeypatch.context() as patch, pytest.raises(DatabaseUnavailableError):
             patch.setattr(Writes, "flush", fail)
-            await bench.graph(delete("a"))
-    await bench.graph(delete("a"))
+            await simulator.graph(delete("a"))
+    await simulator.graph(delete("a"))
     async with database.connection() as connection:
         [state] = (await explain(connection, "h")).causes
     assert [each.summary for each in state.because] == [f"alarm '{second}' on h (HIGH)"]
@@ -51,55 +51,55 @@ async def test_an_invalid_static_file_keeps_evaluation_waiting(start, tmp_path):
     (tmp_path / "hosts.yaml").write_text(RACK)
     (tmp_path / "instances.yaml").write_text("{")
     lonely = template(("host and not host [contains] vm", raises("empty", "host")))
-    bench = await start(lonely, topology=["."], wait_for=["static"])
-    await reread(bench)
-    assert (await bench.deductions())["alarms"] == []
+    simulator = await start(lonely, topology=["."], wait_for=["static"])
+    await reread(simulator)
+    assert (await simulator.deductions())["alarms"] == []
 
 
 async def test_an_invalid_static_file_takes_no_property_away(start, tmp_path):
     (tmp_path / "a.yaml").write_text(RACK)
     (tmp_path / "b.yaml").write_text(RACK.replace(", name: top", ""))
-    bench = await start(
+    simulator = await start(
         template(("top", sets("ERROR", "top")), top={"name": "top"}), topology=["."]
     )
-    await reread(bench)
-    assert (await bench.deductions())["states"] == {"g": "ERROR"}
+    await reread(simulator)
+    assert (await simulator.deductions())["states"] == {"g": "ERROR"}
     (tmp_path / "a.yaml").write_text("{")
-    await reread(bench)
-    assert (await bench.deductions())["states"] == {"g": "ERROR"}
+    await reread(simulator)
+    assert (await simulator.deductions())["states"] == {"g": "ERROR"}
 
 
 async def test_history_keeps_the_target_when_the_edge_goes_first(start, query):
-    bench = await start()
-    await bench.graph(*host("h"), *alarm("a", "down", "h"))
-    await bench.graph(edge("a", "on", "h", "delete"), delete("a"))
+    simulator = await start()
+    await simulator.graph(*host("h"), *alarm("a", "down", "h"))
+    await simulator.graph(edge("a", "on", "h", "delete"), delete("a"))
     assert await query("SELECT target FROM alarms") == [{"target": "h"}]
 
 
 async def test_a_mark_names_a_template_that_gives_it(start, query):
     mark = ("down [on] host", {"mark_down": {"target": "host"}})
-    bench = await start()
-    await bench.graph(*host("h"), *alarm("a", "down", "h"))
+    simulator = await start()
+    await simulator.graph(*host("h"), *alarm("a", "down", "h"))
     for name in ("old", "new"):
-        await bench.jobs.scenarios.add_template(
+        await simulator.jobs.scenarios.add_template(
             TemplateSubmission(text=template(mark, name=name)), ANN
         )
-    await bench.jobs.scenarios.delete_template("old", ANN)
+    await simulator.jobs.scenarios.delete_template("old", ANN)
     assert await query("SELECT call ->> 'template' AS t FROM scenario_actions") == [{"t": "new"}]
 
 
 async def test_a_change_from_1_to_true_is_stored(start, query):
-    bench = await start()
-    await bench.graph(vertex("h", up=1))
-    await bench.graph(vertex("h", up=True))
+    simulator = await start()
+    await simulator.graph(vertex("h", up=1))
+    await simulator.graph(vertex("h", up=True))
     assert await query("SELECT properties ->> 'up' AS up FROM vertices") == [{"up": "true"}]
 
 
 async def test_the_former_graph_is_freed_before_it_is_loaded_again(start):
-    bench = await start(BY_DOWN)
-    job = bench.jobs.scenarios
-    await bench.graph(*host("h"), *alarm("a", "down", "h"))
-    former = weakref.ref(job._memory.engine)
+    simulator = await start(BY_DOWN)
+    job = simulator.jobs.scenarios
+    await simulator.graph(*host("h"), *alarm("a", "down", "h"))
+    former = weakref.ref(job._graph_state.engine)
     gc.disable()
     try:
         job.stand_down()
@@ -107,4 +107,4 @@ async def test_the_former_graph_is_freed_before_it_is_loaded_again(start):
         assert former() is None
     finally:
         gc.enable()
-    assert (await bench.deductions())["states"] == {"h": "ERROR"}
+    assert (await simulator.deductions())["states"] == {"h": "ERROR"}

@@ -5,7 +5,7 @@ from collections import deque
 import asyncpg
 import pytest
 
-from gridwarden.handlers.spine import arrays
+from gridwarden.handlers.spine.db import asyncpg_patch
 
 ECHO = "SELECT $1::text[] AS texts"
 
@@ -26,6 +26,6 @@ async def test_what_is_no_array_is_refused(query, value):
 
 
 async def test_the_driver_still_takes_the_shortcut(query):
-    before = arrays._may_be_an_array.cache_info().hits
+    before = asyncpg_patch._may_be_an_array.cache_info().hits
     await query(ECHO, ["one"] * 100)
-    assert arrays._may_be_an_array.cache_info().hits >= before + 99
+    assert asyncpg_patch._may_be_an_array.cache_info().hits >= before + 99

@@ -4,8 +4,8 @@ from datetime import timedelta
 import pytest
 
 from gridwarden.client.configuration import load_config
-from gridwarden.daemon.checking import find_faults
-from gridwarden.daemon.config_file import ConfigFile, state_folder
+from gridwarden.daemon.settings.checks import find_faults
+from gridwarden.daemon.settings.file import ConfigFile, state_folder
 from gridwarden.daemon.timelines.runner import run_timelines
 from gridwarden.schema.faults import FaultyFileError
 

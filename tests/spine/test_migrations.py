@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from gridwarden.daemon.database.migrations import migrate, shipped_migrations
 from gridwarden.daemon.errors import StartupError
-from gridwarden.daemon.migrations import migrate, shipped_migrations
-from gridwarden.handlers.spine.database import Database
+from gridwarden.handlers.spine.db.database import Database
 
 
 async def test_daemons_that_start_together_migrate_once(database_url, query):

@@ -6,8 +6,8 @@ import signal
 import psutil
 import pytest
 
+from gridwarden.daemon.database.embedded import EmbeddedPostgres
 from gridwarden.daemon.errors import StartupError
-from gridwarden.daemon.postgres import EmbeddedPostgres
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from tests.services.broker import BrokerClient
 from tests.services.waiting import eventually

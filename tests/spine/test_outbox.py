@@ -8,7 +8,7 @@ import pytest
 
 from gridwarden.daemon.broker import backlog
 from gridwarden.daemon.broker.outbox import Outbox
-from gridwarden.daemon.lifecycle import Lifecycle
+from gridwarden.daemon.runtime.lifecycle import Lifecycle
 from tests.services.waiting import eventually
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from gridwarden.daemon.candidacy import load
 from gridwarden.daemon.intake.intake import Intake
 from gridwarden.daemon.intake.message import Message
+from gridwarden.daemon.runtime.election import load
 from gridwarden.handlers.spine.errors import NotOwnerError
 from gridwarden.handlers.spine.inbox import Inbox
 from gridwarden.handlers.spine.job import Job

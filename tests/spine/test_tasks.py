@@ -4,14 +4,14 @@ from uuid import uuid4
 
 import pytest
 
-from gridwarden.daemon.retention import RetentionWorker
-from gridwarden.daemon.scheduler import may_turn
-from gridwarden.handlers.spine import leases
+from gridwarden.daemon.database.retention import RetentionWorker
+from gridwarden.daemon.runtime.scheduler import may_turn
 from gridwarden.handlers.spine.causes import CauseKind, Operator
 from gridwarden.handlers.spine.errors import PermanentError
 from gridwarden.handlers.spine.pause import pause, resume
-from gridwarden.handlers.spine.tasks import EffectWorker, Retry, TimerWorker
-from gridwarden.handlers.spine.topics import Subscription, TaskKind, Topic
+from gridwarden.handlers.spine.work import leases
+from gridwarden.handlers.spine.work.tasks import EffectWorker, Retry, TimerWorker
+from gridwarden.handlers.spine.work.topics import Subscription, TaskKind, Topic
 from gridwarden.schema.config.spine import RetentionSettings
 from tests.conftest import START
 

@@ -4,7 +4,7 @@ import pytest
 
 from gridwarden.handlers.spine.causes import CauseKind
 from gridwarden.handlers.spine.errors import NotOwnerError
-from gridwarden.handlers.spine.isolation import Batches
+from gridwarden.handlers.spine.work.isolation import Batches
 
 ADD = "INSERT INTO numbers (n, word) SELECT *, $2 FROM unnest($1::int[]) -- $1 twice"
 

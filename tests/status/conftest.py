@@ -6,12 +6,12 @@ from tests.status.site import Site
 
 
 @pytest.fixture
-def start(start_bench, tmp_path):
+def start(start_simulator, tmp_path):
     """`await start(status_section)`. With `real`, outside effects are not just recorded."""
 
     async def start(status=None, *, real=False, **sections):
-        bench = await start_bench({"status": status or {}, **sections}, rehearse=not real)
-        return Site(bench, tmp_path)
+        simulator = await start_simulator({"status": status or {}, **sections}, rehearse=not real)
+        return Site(simulator, tmp_path)
 
     return start
 

@@ -1,4 +1,4 @@
-"""An operator's view of a bench, in few words."""
+"""An operator's view of a simulator, in few words."""
 
 from gridwarden.schema.config import Config
 from gridwarden.schema.times import parse_duration
@@ -15,27 +15,27 @@ def space(free, total=100):
 
 
 def outage(start, end, severity="OUTAGE", identifier="d1"):
-    """Times are `HH:MM` on the bench's first day."""
+    """Times are `HH:MM` on the simulator's first day."""
     dates = {"StartDate": f"2026-01-05 {start}", "EndDate": f"2026-01-05 {end}"}
     return {"DowntimeID": identifier, "Severity": severity, "Description": "upgrade", **dates}
 
 
 class Site:
-    def __init__(self, bench, folder):
-        self.bench = bench
-        self.job = bench.jobs.status
+    def __init__(self, simulator, folder):
+        self.simulator = simulator
+        self.job = simulator.jobs.status
         self._folder = folder
 
     async def send(self, *messages):
-        answer = await self.bench.send("element-changed", list(messages))
+        answer = await self.simulator.send("element-changed", list(messages))
         assert answer.rejected == []
 
     async def wait(self, duration):
-        await self.bench.wait(parse_duration(duration))
+        await self.simulator.wait(parse_duration(duration))
 
     async def do(self, step, **fields):
         await self.job.steps[step]({"operator": "alice", **fields})
-        await self.bench.settle()
+        await self.simulator.settle()
 
     def config(self, status, **sections):
         return Config.model_validate(
@@ -44,7 +44,7 @@ class Site:
 
     async def reload(self, status, **sections):
         await self.job.reconfigure(self.config(status, **sections), 1)
-        await self.bench.settle()
+        await self.simulator.settle()
 
     async def rows(self, **wanted):
         rows = (await self.job.observe())["elements"]
@@ -61,11 +61,11 @@ class Site:
         return sorted({row["name"] for row in await self.rows(**wanted)})
 
     def told(self):
-        effects = self.bench.spine.rehearsal.effects
+        effects = self.simulator.spine.rehearsal.effects
         return [effect["text"] for effect in effects if effect["kind"] == "notification"]
 
     async def fetch(self, statement, *arguments):
-        async with self.bench.spine.database.connection() as connection:
+        async with self.simulator.spine.database.connection() as connection:
             return await connection.fetch(statement, *arguments)
 
     async def history(self, name="n"):

@@ -55,7 +55,7 @@ async def test_a_row_of_diracs_table_is_a_valid_message(start):
 async def test_a_bad_item_is_rejected_alone(start, message, complaint):
     args = {"measurement": "Heat", "field": "Celsius", "banned_above": 80}
     site = await start({"policies": {"Threshold": {"args": args}}})
-    answer = await site.bench.send("element-changed", [node("good"), message, node("fine")])
+    answer = await site.simulator.send("element-changed", [node("good"), message, node("fine")])
     [refusal] = answer.rejected
     assert complaint in refusal.reason
     assert await site.names() == ["fine", "good"]
@@ -231,7 +231,10 @@ async def test_a_token_lasts_a_day_and_can_be_extended_and_taken_over(start):
 
 async def test_policies_never_overwrite_an_operator_in_a_race(start):
     site = await start({"policies": SPACE})
-    names, take = [f"n{number}" for number in range(12)], site.bench.intakes["element-changed"].take
+    names, take = (
+        [f"n{number}" for number in range(12)],
+        site.simulator.intakes["element-changed"].take,
+    )
     await site.send(*map(node, names))
     for name in names:
         body = f'{{"element": "Node", "name": "{name}", "measurements": {{"FreeDiskSpace": '
@@ -266,7 +269,7 @@ async def test_old_history_is_purged_and_a_retired_element_leaves_no_readings(st
     assert await site.status() == "Unknown"
     for rule in site.job.retention():
         assert rule.age == timedelta(hours=1)
-        await site.fetch(rule.statement, site.bench.clock.time - rule.age, 100)
+        await site.fetch(rule.statement, site.simulator.clock.time - rule.age, 100)
     reasons = await site.fetch("SELECT reason FROM element_history ORDER BY id")
     assert [reason for (reason,) in reasons] == ["Retired", "No FreeDiskSpace measurement"]
 

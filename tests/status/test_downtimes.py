@@ -78,7 +78,7 @@ async def test_a_downtime_by_hand_drains_then_bans_with_no_further_event(start, 
     await site.do("add-downtime", start="2026-01-05 01:00", **order)
     await site.send(announce())
     async with database.connection() as connection:
-        [listed] = await queries.downtimes(connection, None, site.bench.clock.time)
+        [listed] = await queries.downtimes(connection, None, site.simulator.clock.time)
     assert (listed.origin, listed.start.hour) == ("operator", 1)
     for wait, status in (
         ("34m", "Active"),

@@ -33,13 +33,13 @@ async def site(start, tmp_path):
 
 async def test_a_deduced_state_decides_its_element_at_once(site):
     await site.send(node())
-    await site.bench.send("graph-event", ALARM)
+    await site.simulator.send("graph-event", ALARM)
     row, policy, state, *rest = await site.story()
     assert row == "n: Active → Banned"
     assert policy == "policy Graph says Banned: The deduced state is ERROR"
     assert "ERROR" in state
     assert any("link down" in line for line in rest)
-    await site.bench.send("graph-event", {"op": "delete", "vertex": {"id": "a"}})
+    await site.simulator.send("graph-event", {"op": "delete", "vertex": {"id": "a"}})
     assert await site.status() == "Probing"
 
 
@@ -48,9 +48,9 @@ async def test_a_state_that_changes_during_a_registration_is_not_missed(site):
         return alarm.done() or await site.fetch("SELECT FROM pg_locks WHERE NOT granted")
 
     inbox = site.job.inbox
-    async with site.bench.spine.transaction() as transaction:
+    async with site.simulator.spine.transaction() as transaction:
         await inbox.apply(transaction, [Item(inbox.parse(node()), SimpleNamespace(cause=None))])
-        alarm = asyncio.create_task(site.bench.send("graph-event", ALARM))
+        alarm = asyncio.create_task(site.simulator.send("graph-event", ALARM))
         await eventually(is_done_or_waiting)
     await alarm
     assert await site.status() == "Banned"

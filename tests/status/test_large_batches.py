@@ -18,9 +18,9 @@ def report(name, free):
 
 
 @pytest.mark.parametrize("caps", [{}, {"Roomy": {"max_banned": 1000}}], ids=["plain", "capped"])
-async def test_the_last_word_on_each_element_stands(start_bench, query, caps):
-    bench = await start_bench({"status": {"policies": POLICIES, "caps": caps}})
-    await bench.send("element-changed", [report(f"SE-{n}", 50) for n in range(150)])
+async def test_the_last_word_on_each_element_stands(start_simulator, query, caps):
+    simulator = await start_simulator({"status": {"policies": POLICIES, "caps": caps}})
+    await simulator.send("element-changed", [report(f"SE-{n}", 50) for n in range(150)])
 
     chance, items, expected = random.Random(1), [], {f"SE-{n}": ("Active", 50) for n in range(150)}
     for position in range(700):
@@ -34,7 +34,7 @@ async def test_the_last_word_on_each_element_stands(start_bench, query, caps):
             expected[name] = (status, free)
     items += [report(f"SE-{n}", 0) for n in range(20)]
     expected |= {f"SE-{n}": ("Banned", 0) for n in range(20)}
-    answer = await bench.send("element-changed", items)
+    answer = await simulator.send("element-changed", items)
 
     assert (answer.accepted, answer.rejected) == (len(items), [])
     free = "(measurements #>> '{FreeDiskSpace,value,Free}')::float AS free"

@@ -16,12 +16,12 @@ async def overlap(site, message, rival):
         return task.done() or await site.fetch(WAITING_FOR_A_LOCK)
 
     inbox = site.job.inbox
-    async with site.bench.spine.transaction() as transaction:
+    async with site.simulator.spine.transaction() as transaction:
         await inbox.apply(transaction, [Item(inbox.parse(message), SimpleNamespace(cause=None))])
         task = asyncio.create_task(rival)
         await eventually(is_done_or_waiting)
     await task
-    await site.bench.settle()
+    await site.simulator.settle()
 
 
 async def test_a_site_that_is_registered_while_a_member_changes_follows_it(start):
@@ -58,11 +58,11 @@ async def test_an_answer_of_ones_own_policy_does_not_deadlock_with_a_message(sta
     (tmp_path / "mine.py").write_text("def judge(*_): return 'Active'")
     site = await start({"python_path": ["."], "policies": {"Mine": {"type": "mine:judge"}}})
     inbox = site.job.inbox
-    async with site.bench.spine.transaction() as transaction:
+    async with site.simulator.spine.transaction() as transaction:
         await inbox.apply(transaction, [Item(inbox.parse(node()), SimpleNamespace(cause=None))])
-    async with site.bench.spine.transaction() as transaction:
+    async with site.simulator.spine.transaction() as transaction:
         await transaction.connection.execute("SELECT FROM elements FOR UPDATE")
-        answer = asyncio.create_task(site.bench.settle())
+        answer = asyncio.create_task(site.simulator.settle())
         await eventually(lambda: site.fetch(WAITING_FOR_A_LOCK))
         # The holder of a row asks the policy again, which writes to the running task.
         await transaction.connection.execute("SELECT FROM tasks FOR UPDATE NOWAIT")

@@ -62,9 +62,9 @@ async def test_a_cap_counts_elements_by_site_and_ignores_operators_bans(start):
 async def test_concurrent_transactions_do_not_exceed_a_cap(start):
     site = await start({"policies": SPACE, "caps": {"Two": {"max_banned": 2}}, "actions": TELL})
     await site.send(*everyone(TEN, 50))
-    take = site.bench.intakes["element-changed"].take
+    take = site.simulator.intakes["element-changed"].take
     await asyncio.gather(*(take([Message(json.dumps(m).encode())]) for m in everyone(TEN, 0)))
-    await site.bench.settle()
+    await site.simulator.settle()
     assert len(await site.names(status="Banned")) == 2
     assert len(site.told()) == 1
 
@@ -215,7 +215,7 @@ async def test_an_earlier_probe_does_not_open_the_gate_again(start):
     flap = [{"element": "Resource", "name": "se"} | space(free) for free in (0, 50)]
     await site.send(*flap)
     assert len(await site.rows(status="Active")) == 4
-    site.bench.spine.rehearsal.failing_storage.add("se")
+    site.simulator.spine.rehearsal.failing_storage.add("se")
     await site.send(*flap)
     assert len(await site.rows(status="Banned")) == 4
 
@@ -225,7 +225,7 @@ async def test_failing_transfers_ban_the_access_that_fails_until_the_window_pass
     site = await start({"policies": {"TransferOutcomes": {}}}, storage=storage)
     for _ in range(2):
         assert await site.rows(status="Banned") == []
-        async with site.bench.spine.transaction() as transaction:
+        async with site.simulator.spine.transaction() as transaction:
             for outcome in (("bad", Access.WRITE, 0, 6, "refused"), ("good", Access.READ, 6, 0)):
                 transaction.announce(TRANSFER_OUTCOMES, TransferOutcomes(*outcome), None)
         await site.wait("2m")

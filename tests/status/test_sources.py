@@ -83,11 +83,11 @@ async def test_gocdb_edits_and_withdrawals_count_but_a_broken_answer_does_not(st
         server.reply(**broken)
         await site.wait("15m" if "status" in broken else "1m")
         assert await site.status(CE["name"]) == "Banned"
-        assert (await site.job.feeder.states())[0].error
+        assert (await site.job.poller.states())[0].error
     server.reply(text=feed())
     await site.wait("1m")
     assert await site.status(CE["name"]) == "Probing"
-    assert (await site.job.feeder.states())[0].error is None
+    assert (await site.job.poller.states())[0].error is None
 
 
 async def test_a_withdrawn_downtime_does_not_go_out_of_date(start, server):
@@ -224,7 +224,7 @@ async def test_a_threshold_on_a_real_prometheus(start, prometheus):
         ("Banned", "Celsius is 91.5, above 80"),
         ("Unknown", "No Heat measurement"),
     ]
-    assert "parse error" in (await site.job.feeder.states())[1].error
+    assert "parse error" in (await site.job.poller.states())[1].error
 
 
 @pytest.mark.parametrize(
