@@ -8,7 +8,7 @@ FOLDERS := schema handlers daemon client
 # The code folders under their import names, for tools that cannot read package-dir.
 LINKS := build/links
 
-.PHONY: demo run test conformance faults bench lint compiled clean
+.PHONY: demo run test dirac interop conformance faults bench lint compiled clean
 
 demo: compiled
 	@$(BIN)/gridwarden demo --install-broker
@@ -19,6 +19,12 @@ run: compiled
 test: .venv/with-dev compiled
 	$(BIN)/pytest -n 3 --dist loadfile
 
+dirac: .venv/with-dev compiled
+	$(BIN)/pytest tests/dirac
+
+interop: .venv/with-dev compiled
+	$(BIN)/pytest tests/interop
+
 conformance: .venv/with-dev compiled
 	$(BIN)/pytest -n 2 tests/conformance
 
@@ -28,7 +34,7 @@ faults: .venv/with-dev compiled
 bench: .venv/with-dev .venv/with-bench compiled
 	$(BIN)/python -m benchmarks $(LOADS)
 
-lint: .venv/with-dev $(LINKS)
+lint: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPYPATH=$(LINKS) $(BIN)/mypy --strict -p gridwarden
@@ -41,7 +47,7 @@ compiled: .venv/installed
 clean:
 	rm -rf .venv build *.egg-info
 
-.venv/installed: pyproject.toml constraints.txt
+.venv/installed: pyproject.toml constraints.txt | $(LINKS)
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
 	@touch $@

@@ -8,6 +8,7 @@ from typing import Any
 from asyncpg import Record
 
 from gridwarden.handlers.scenarios.core.rankings import Rankings
+from gridwarden.handlers.scenarios.job import ScenariosJob
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.schema.statuses import Status
@@ -19,6 +20,22 @@ Row = dict[str, Any]
 _SHORT_LIST = 5
 _SEVERITIES = ("CRITICAL", "SEVERE", "WARNING", "N/A", "OK")
 _TROUBLES = (Status.ERROR, Status.BANNED, Status.PROBING, Status.DEGRADED)
+
+
+class Summaries:
+    """What the console's own routes may ask."""
+
+    def __init__(self, scenarios: ScenariosJob) -> None:
+        self._scenarios = scenarios
+        self._connect = scenarios.spine.database.connection
+
+    async def overview(self, most_sites: int) -> Row:
+        async with self._connect() as connection:
+            return await overview(connection, self._scenarios.rankings, most_sites)
+
+    async def search(self, text: str) -> list[Row]:
+        async with self._connect() as connection:
+            return await search(connection, text)
 
 
 def _rows(records: Iterable[Record]) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from operator import itemgetter
 
 from asyncpg import Record
 
@@ -14,7 +15,7 @@ from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.schema.answers import Answer
 from gridwarden.schema.faults import NotFoundError
-from gridwarden.schema.pages import Page
+from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.queues import Queue
 from gridwarden.schema.rejected import RejectedItem
 
@@ -28,10 +29,9 @@ class Rejected:
 
     async def page(self, queue: Queue | None, after: int, limit: int) -> Page[RejectedItem]:
         async with self._spine.database.connection() as connection:
-            rows = await connection.fetch(sql.page, queue, after, limit + 1)
+            rows = await connection.fetch(sql.page, queue, after, rows_to_fetch(limit))
             total = await connection.fetchval(sql.count, queue)
-        items = [RejectedItem(**{**row, "body": _as_text(row["body"])}) for row in rows[:limit]]
-        return Page(items=items, total=total, next=str(items[-1].id) if rows[limit:] else None)
+        return cut_page(rows, limit, total, _as_item, itemgetter("id"))
 
     async def body(self, number: int) -> bytes:
         async with self._spine.database.connection() as connection:
@@ -60,6 +60,10 @@ async def _find(connection: Connection, statement: str, number: int) -> Record:
     if row := await connection.fetchrow(statement, number):
         return row
     raise NotFoundError(f"there is no rejected item {number}")
+
+
+def _as_item(row: Record) -> RejectedItem:
+    return RejectedItem(**{**row, "body": _as_text(row["body"])})
 
 
 def _as_text(body: bytes) -> str:

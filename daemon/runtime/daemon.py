@@ -10,10 +10,13 @@ import structlog
 from gridwarden.daemon.broker.consumer import consumers
 from gridwarden.daemon.broker.link import Link
 from gridwarden.daemon.broker.outbox import Outbox
+from gridwarden.daemon.commands import Commands
+from gridwarden.daemon.console.summaries import Summaries
 from gridwarden.daemon.database.migrations import migrate
 from gridwarden.daemon.database.retention import RetentionWorker
 from gridwarden.daemon.database.stuck_sessions import end_stuck_sessions
 from gridwarden.daemon.intake.rejected import Rejected
+from gridwarden.daemon.queries import Queries
 from gridwarden.daemon.runtime import systemd
 from gridwarden.daemon.runtime.election import Election
 from gridwarden.daemon.runtime.lifecycle import Lifecycle
@@ -47,6 +50,9 @@ class Daemon:
         )
         self.jobs = assemble(self.spine, config)
         self.intakes = self.jobs.intakes()
+        self.commands = Commands(self.spine)
+        self.queries = Queries(self.spine)
+        self.summaries = Summaries(self.jobs.scenarios)
         self.rejected = Rejected(self.spine, self.intakes)
         self.retention = RetentionWorker(self.spine, config.retention, self.jobs)
         self.elections = [Election(j, j.ownership, lifecycle) for j in self.jobs if j.ownership]

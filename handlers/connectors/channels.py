@@ -11,12 +11,16 @@ from datetime import datetime
 from email.message import EmailMessage
 from email.utils import format_datetime, make_msgid
 
-import aiohttp
 import orjson
 import structlog
 
 from gridwarden.handlers.connectors.credentials import tls_context
-from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error
+from gridwarden.handlers.connectors.web import (
+    NETWORK_ERRORS,
+    describe_network_error,
+    open_session,
+    tls_for,
+)
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.config.actions import MailSettings, WebhookArgs
 
@@ -67,12 +71,12 @@ async def post_json(args: WebhookArgs, body: object, timeout: float) -> None:
     url = args.url.get_secret_value()
     headers = {name: value.get_secret_value() for name, value in args.headers.items()}
     try:
-        async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(timeout)) as session:
+        async with open_session(timeout) as session:
             response = await session.post(
                 url,
                 data=orjson.dumps(body),
                 headers={"Content-Type": "application/json", **headers},
-                ssl=url.lower().startswith("http:") or tls_context(args.ca),
+                ssl=tls_for(url, args.ca),
                 allow_redirects=False,
             )
             response.release()

@@ -7,13 +7,18 @@ from itertools import islice
 import aiohttp
 import orjson
 
-from gridwarden.handlers.connectors.credentials import tls_context
-from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error, quote_server
+from gridwarden.handlers.connectors.web import (
+    NETWORK_ERRORS,
+    describe_network_error,
+    open_session,
+    quote_server,
+    tls_for,
+)
 from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.schema.config.placement import SearchIndexSettings
 
 _RECORDS_IN_A_CALL = 1000
-_TIMEOUT = aiohttp.ClientTimeout(total=60)
+_TIMEOUT_SECONDS = 60
 
 
 async def index_records(
@@ -21,7 +26,7 @@ async def index_records(
 ) -> None:
     """Store each record under its id, so that a second attempt adds nothing."""
     waiting = iter(records)
-    async with aiohttp.ClientSession(headers=_headers(settings), timeout=_TIMEOUT) as http:
+    async with open_session(_TIMEOUT_SECONDS, headers=_headers(settings)) as http:
         while batch := list(islice(waiting, _RECORDS_IN_A_CALL)):
             body = b"".join(
                 orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE)
@@ -42,7 +47,7 @@ def _headers(settings: SearchIndexSettings) -> dict[str, str]:
 
 
 async def _send(http: aiohttp.ClientSession, settings: SearchIndexSettings, body: bytes) -> None:
-    tls = not settings.url.startswith("https") or tls_context(settings.ca)
+    tls = tls_for(settings.url, settings.ca)
     try:
         url = f"{settings.url}/_bulk"
         async with http.post(url, data=body, ssl=tls, allow_redirects=False) as reply:

@@ -1,9 +1,11 @@
-"""The HTTP client under WebDAV, FTS and DIRAC."""
+"""Outgoing HTTP. Every session comes from `open_session`, and its TLS from `tls_for`."""
 
 import re
+import ssl
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import aiohttp
@@ -20,7 +22,30 @@ _REPEATS = 2
 _SIGNED_TOKEN = re.compile(r"\beyJ[\w-]+\.[\w.-]+|(?<=authz=)\S+")
 
 
+def open_session(
+    timeout: float | None = None, *, connections: int = 0, **options: Any
+) -> aiohttp.ClientSession:
+    """`timeout` bounds each whole call, and `connections` how many run at once (0: no bound)."""
+    return aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(limit=connections),
+        timeout=aiohttp.ClientTimeout(total=timeout),
+        # Cookies would carry one owner's session over to the next.
+        cookie_jar=aiohttp.DummyCookieJar(),
+        headers={"User-Agent": "gridwarden", **options.pop("headers", {})},
+        **options,
+    )
+
+
+def tls_for(
+    url: URL | str, ca: Path | None, certificate: Path | None = None, key: Path | None = None
+) -> ssl.SSLContext | bool:
+    """The `ssl` argument of a call. Without `ca`, it trusts `$X509_CERT_DIR` and the system."""
+    return not str(url).lower().startswith("https:") or tls_context(ca, certificate, key)
+
+
 class WebClient:
+    """Calls to grid services, with an owner's credential: WebDAV, FTS and DIRAC."""
+
     def __init__(self) -> None:
         self._session: aiohttp.ClientSession | None = None
 
@@ -35,13 +60,8 @@ class WebClient:
     ) -> aiohttp.ClientResponse:
         """One request, which follows no redirect. The caller releases the answer."""
         if self._session is None:
-            # Cookies would carry one owner's session over to the next.
-            self._session = aiohttp.ClientSession(
-                connector=aiohttp.TCPConnector(limit=0),
-                cookie_jar=aiohttp.DummyCookieJar(),
-                auto_decompress=False,
-                read_bufsize=2**18,
-                headers={"User-Agent": "gridwarden", "Accept-Encoding": "identity"},
+            self._session = open_session(
+                auto_decompress=False, read_bufsize=2**18, headers={"Accept-Encoding": "identity"}
             )
         silence = endpoint.timeout.total_seconds()
         request = partial(
@@ -49,7 +69,7 @@ class WebClient:
             method,
             url,
             headers={**credential.headers, **(headers or {})},
-            ssl=url.scheme != "https" or tls_context(endpoint.ca, credential.proxy_file),
+            ssl=tls_for(url, endpoint.ca, credential.proxy_file),
             timeout=aiohttp.ClientTimeout(connect=silence, sock_read=silence),
             allow_redirects=False,
             **options,

@@ -1,4 +1,4 @@
-"""Reads and writes documents. Any daemon may, whichever one owns the cycle."""
+"""Writes pileup documents. Any daemon may, whichever one owns the cycle."""
 
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -9,15 +9,14 @@ from pydantic import ValidationError
 from gridwarden.handlers.placement import recorder, store
 from gridwarden.handlers.placement.core import documents
 from gridwarden.handlers.placement.core.entries import Entry, Wish
-from gridwarden.handlers.placement.core.queries import Search
+from gridwarden.handlers.placement.queries import Queries, existing
 from gridwarden.handlers.placement.tasks import schedule_cycle
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.spine import transact
 from gridwarden.handlers.spine.transaction import Transaction
-from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, describe
-from gridwarden.schema.pages import Page
-from gridwarden.schema.pileups import CycleReport, ImportReport, Pileup, PileupProgress, PileupWish
+from gridwarden.schema.faults import ConflictError, InputError, describe
+from gridwarden.schema.pileups import ImportReport, Pileup, PileupWish
 
 
 class Commands:
@@ -25,31 +24,7 @@ class Commands:
         self._job = job
         self._spine = job.spine
         self._check_sites = check_sites
-
-    async def search(self, search: Search) -> list[dict[str, Any]]:
-        async with self._spine.database.connection() as connection:
-            entries = await store.visible(connection, search.name)
-        return search.among(documents.document_of(entry).wire() for entry in entries)
-
-    async def page(
-        self, name: str | None, active: bool | None, site: str | None, after: str, limit: int
-    ) -> Page[PileupProgress]:
-        async with self._spine.database.connection() as connection:
-            total = await store.count_visible(connection, name, active, site)
-            found = await store.visible(
-                connection, name, active, site, after=after, limit=limit + 1
-            )
-        items = [documents.progress_of(entry) for entry in found[:limit]]
-        following = items[-1].pileup_name if len(found) > limit else None
-        return Page[PileupProgress](items=items, total=total, next=following)
-
-    async def get(self, name: str) -> Entry:
-        async with self._spine.database.connection() as connection:
-            return _found(await store.named(connection, name), name)
-
-    async def last_cycle(self) -> CycleReport | None:
-        async with self._spine.database.connection() as connection:
-            return await store.last_cycle(connection)
+        self._queries = Queries(job.spine)
 
     async def create(self, fields: Mapping[str, Any], operator: Operator) -> Entry:
         wanted = PileupWish.model_validate(fields, by_name=False)
@@ -68,12 +43,12 @@ class Commands:
         fields = {key: fields[key] for key in documents.WISH_FIELDS if key in fields}
         fields["pileupName"] = name
         # Only new sites are checked, so that a retired site or an outage blocks no other change.
-        stored = (await self.get(name)).wish
+        stored = (await self._queries.get(name)).wish
         sites = documents.overlaid(stored, fields, operator.name, 0).expected_rses
         await self._check_sites([site for site in sites if site not in stored.expected_rses])
 
         async def update(transaction: Transaction) -> Entry:
-            before = _found(await store.named(transaction.connection, name, lock=True), name)
+            before = existing(await store.named(transaction.connection, name, lock=True), name)
             wish = documents.overlaid(before.wish, fields, operator.name, _seconds(transaction))
             entry = replace(before, wish=wish)
             if wish is not before.wish:
@@ -90,7 +65,7 @@ class Commands:
         """The document is gone at once. Its row stays until a cycle has seen no rule remain."""
 
         async def remove(transaction: Transaction) -> None:
-            entry = _found(await store.named(transaction.connection, name, lock=True), name)
+            entry = existing(await store.named(transaction.connection, name, lock=True), name)
             if entry.wish.active and entry.holding.rule_ids:
                 raise ConflictError(f"deactivate the pileup first: rules still hold {name}")
             command = transaction.record_command(operator, f"removed pileup {name}")
@@ -157,12 +132,6 @@ class Commands:
 
 def _seconds(transaction: Transaction) -> int:
     return int(transaction.now.timestamp())
-
-
-def _found(entry: Entry | None, name: str) -> Entry:
-    if entry is None:
-        raise NotFoundError(f"no pileup is named {name}")
-    return entry
 
 
 def _describe(wish: Wish) -> str:

@@ -15,6 +15,7 @@ from gridwarden.handlers.placement.checks import placement_faults, rucio_faults
 from gridwarden.handlers.placement.commands import Commands
 from gridwarden.handlers.placement.core.documents import check_wish_fields, problems_of, progress_of
 from gridwarden.handlers.placement.cycle import Cycle, CycleStoppedError
+from gridwarden.handlers.placement.queries import Queries
 from gridwarden.handlers.placement.rehearsal import RehearsedRucio, RucioScript
 from gridwarden.handlers.placement.tasks import (
     CYCLE,
@@ -48,6 +49,7 @@ class PlacementJob(Job):
     def __init__(self, spine: Spine, config: Config, storage_statuses: StorageStatuses) -> None:
         super().__init__(spine, config)
         self.commands = Commands(self, self._check_sites)
+        self.queries = Queries(spine)
         self._statuses = storage_statuses
         self._session = RucioSession(config.rucio) if config.rucio else None
         self._rehearsed = spine.rehearsal and RehearsedRucio(spine.rehearsal, spine.clock)
@@ -109,7 +111,7 @@ class PlacementJob(Job):
         if not self._can_place:
             raise ConflictError("there is no plan without a [rucio] section in the configuration")
         if name is not None:
-            await self.commands.get(name)
+            await self.queries.get(name)
         cycle = await self._new_cycle()
         await cycle.preview()
         waiting = []

@@ -7,7 +7,6 @@ from typing import Any
 
 from pydantic import JsonValue
 
-from gridwarden.handlers.connectors.catalog import Entry
 from gridwarden.handlers.connectors.checks import check_connectors
 from gridwarden.handlers.requests import intake, queries, store
 from gridwarden.handlers.requests.commands import Commands
@@ -33,9 +32,8 @@ from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.names import Name
-from gridwarden.schema.pages import Page
 from gridwarden.schema.queues import Queue
-from gridwarden.schema.request_views import RequestFilter, RequestRow, RequestSummary
+from gridwarden.schema.request_views import RequestFilter
 from gridwarden.schema.requests import Request, RequestStatus
 
 # About ten days, by when whatever was abandoned has ended by itself.
@@ -55,6 +53,7 @@ class RequestsJob(Job):
         self.context = RequestsContext(self, storage_statuses)
         self.executor = Executor(self.context, Handlers(config))
         self.commands = Commands(spine, self.executor)
+        self.queries = queries.Queries(self.context)
         self.inbox = Inbox(Queue.REQUEST_SUBMITTED, self._parse, self._submit)
         self.subscriptions = (
             Subscription(
@@ -102,35 +101,13 @@ class RequestsJob(Job):
         ]
 
     async def observe(self) -> Mapping[str, Any]:
-        page = await self.page(RequestFilter(), limits.PAGE_ITEMS)
+        page = await self.queries.page(RequestFilter(), limits.PAGE_ITEMS)
         return {"requests": [request.to_wire() for request in page.items]}
 
     async def gauges(self) -> Mapping[str, Mapping[str, int]]:
-        summary = await self.summary()
+        summary = await self.queries.summary()
         by_status = {status.value: count for status, count in summary.requests.items()}
         return {"requests": by_status, "waiting_requests": {"held": summary.held_requests}}
-
-    async def rows(
-        self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False
-    ) -> Page[RequestRow]:
-        async with self.spine.database.connection() as connection:
-            return await queries.rows(connection, chosen, limit, after, newest)
-
-    async def page(
-        self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False
-    ) -> Page[Request]:
-        async with self.spine.database.connection() as connection:
-            return await queries.page(connection, chosen, limit, after, newest)
-
-    async def summary(self) -> RequestSummary:
-        async with self.spine.database.connection() as connection:
-            return await queries.summary(connection)
-
-    async def replicas(self, lfn: str) -> Entry:
-        """A file's entry in the built-in catalog."""
-        if entry := (await self.context.catalogs.built_in.look_up([lfn])).get(lfn):
-            return entry
-        raise NotFoundError(f"{lfn} is not in the built-in catalog")
 
     def _parse(self, wire: dict[str, JsonValue]) -> Request:
         request = Request.model_validate(wire)
@@ -156,7 +133,7 @@ class RequestsJob(Job):
     ) -> None:
         """A timeline names a request by its name. Of several, the newest is meant."""
         step = _Step.model_validate({"name": argument} if isinstance(argument, str) else argument)
-        found = await self.page(RequestFilter(name=step.name), 1, newest=True)
+        found = await self.queries.page(RequestFilter(name=step.name), 1, newest=True)
         if not found.items:
             raise NotFoundError(f"there is no request named {step.name!r}")
         await command(found.items[0].request_id or 0, Operator("timeline", step.reason))

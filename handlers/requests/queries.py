@@ -1,14 +1,19 @@
 """Lists and counts of requests."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import TypeVar
 
 from asyncpg import Record
 
+from gridwarden.handlers.connectors.catalog import Entry
+from gridwarden.handlers.requests import store
+from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
-from gridwarden.schema.pages import Page
+from gridwarden.schema.faults import NotFoundError
+from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.request_views import RequestFilter, RequestRow, RequestSummary
 from gridwarden.schema.requests import Request, RequestStatus
 
@@ -30,6 +35,40 @@ _CONDITIONS = {
     "search": 'strpos(lower(name COLLATE "default"), lower({})) > 0',
     "since": "updated_at >= {}",
 }
+
+
+class Queries:
+    """What routes and adapters may ask of the requests job."""
+
+    def __init__(self, context: RequestsContext) -> None:
+        self._context = context
+        self._connect = context.spine.database.connection
+
+    async def get(self, request_id: int) -> Request:
+        async with self._connect() as connection:
+            return Stored.load(await store.fetch(connection, request_id)).request
+
+    async def rows(
+        self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False
+    ) -> Page[RequestRow]:
+        async with self._connect() as connection:
+            return await rows(connection, chosen, limit, after, newest)
+
+    async def page(
+        self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False
+    ) -> Page[Request]:
+        async with self._connect() as connection:
+            return await page(connection, chosen, limit, after, newest)
+
+    async def summary(self) -> RequestSummary:
+        async with self._connect() as connection:
+            return await summary(connection)
+
+    async def replicas(self, lfn: str) -> Entry:
+        """A file's entry in the built-in catalog."""
+        if entry := (await self._context.catalogs.built_in.look_up([lfn])).get(lfn):
+            return entry
+        raise NotFoundError(f"{lfn} is not in the built-in catalog")
 
 
 async def page(
@@ -79,6 +118,5 @@ async def _select(
     statement = statement.format(
         conditions=conditions, direction="DESC" if newest else "ASC", limit=f"${len(values) + 1}"
     )
-    found = await connection.fetch(statement, *values, limit + 1)
-    following = str(found[limit - 1]["id"]) if len(found) > limit else None
-    return Page(items=[read(row) for row in found[:limit]], total=total, next=following)
+    found = await connection.fetch(statement, *values, rows_to_fetch(limit))
+    return cut_page(found, limit, total, read, itemgetter("id"))

@@ -12,13 +12,14 @@ import structlog
 from gridwarden.handlers.scenarios import plan, store
 from gridwarden.handlers.scenarios.actions.dispatch import DELIVERY
 from gridwarden.handlers.scenarios.actions.sender import ActionSender, load_action
+from gridwarden.handlers.scenarios.commands import RULES_CHANGED, Commands
 from gridwarden.handlers.scenarios.core.facts import Kind
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.datasources.topology_watcher import OwnOrigin, TopologyWatcher
 from gridwarden.handlers.scenarios.graph.state import GraphState, load
 from gridwarden.handlers.scenarios.graph.update import EXPIRY, GraphUpdate
 from gridwarden.handlers.scenarios.intake import Gap, apply_events, gap_for
-from gridwarden.handlers.scenarios.queries import alarms
+from gridwarden.handlers.scenarios.queries import Queries, alarms
 from gridwarden.handlers.scenarios.store import TemplateStore
 from gridwarden.handlers.spine.causes import CauseId, CauseKind, Operator
 from gridwarden.handlers.spine.errors import NotOwnerError
@@ -27,18 +28,15 @@ from gridwarden.handlers.spine.job import Job, Retention, SettingFault
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.work.tasks import EffectWorker, Retry, Task, TimerWorker
-from gridwarden.handlers.spine.work.topics import TaskKind
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.scenarios import ScenarioSettings
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.graph import GraphEvent
 from gridwarden.schema.queues import Queue
-from gridwarden.schema.scenarios import ScenarioPlan, TemplateReport, TemplateSubmission
+from gridwarden.schema.scenarios import ScenarioPlan, TemplateSubmission
 from gridwarden.schema.templates.model import ActionType
 
 log = structlog.get_logger()
-
-RULES_CHANGED = TaskKind("templates-changed", str)
 
 
 class ScenariosJob(Job):
@@ -63,6 +61,8 @@ class ScenariosJob(Job):
         )
         expiries = TimerWorker(self, EXPIRY, self._expire)
         self.workers = (self._watcher, self._installer, expiries, self._deliveries)
+        self.commands = Commands(self, self._catch_up)
+        self.queries = Queries(self)
         self.inbox = Inbox(Queue.GRAPH_EVENT, GraphEvent.model_validate, self._apply, gap_for)
         self.steps = {"add-template": self._add_step, "delete-template": self._delete_step}
 
@@ -117,25 +117,6 @@ class ScenariosJob(Job):
     async def plan(self, config: Config) -> ScenarioPlan:
         """What a reload with `config` would raise, change and undo."""
         return await plan.plan(self.spine.database, config.scenarios)
-
-    async def add_template(
-        self, submission: TemplateSubmission, operator: Operator, *, replace: bool = False
-    ) -> TemplateReport:
-        """On the owner, its effects are in place on return. A standby leaves them to the owner."""
-        async with self.spine.transaction() as transaction:
-            report = await self.templates.add(transaction.connection, submission, replace)
-            self._note_command(transaction, operator, "stored", str(report.name))
-        await self._catch_up()
-        async with self.spine.database.connection() as connection:
-            # It may have run away on the existing graph.
-            reports = await self.templates.reports(connection)
-        return next((now for now in reversed(reports) if now.name == report.name), report)
-
-    async def delete_template(self, name: str, operator: Operator) -> None:
-        async with self.spine.transaction() as transaction:
-            await self.templates.delete(transaction.connection, name)
-            self._note_command(transaction, operator, "deleted", name)
-        await self._catch_up()
 
     async def observe(self) -> Mapping[str, Any]:
         graph_state = self._owned_graph_state()
@@ -225,17 +206,10 @@ class ScenariosJob(Job):
             with suppress(NotOwnerError):
                 await self._installer.turn()
 
-    def _note_command(
-        self, transaction: Transaction, operator: Operator, verb: str, name: str
-    ) -> None:
-        command = transaction.record_command(operator, f"{verb} template {name}")
-        transaction.record(CauseKind.TEMPLATE, f"template {name} {verb}", command, subject=name)
-        transaction.schedule(RULES_CHANGED, "", command)
-
     async def _add_step(self, argument: object) -> None:
         fields = {"text": argument} if isinstance(argument, str) else argument
         submission = TemplateSubmission.model_validate(fields)
-        await self.add_template(submission, Operator("timeline"), replace=True)
+        await self.commands.add_template(submission, Operator("timeline"), replace=True)
 
     async def _delete_step(self, name: object) -> None:
-        await self.delete_template(str(name), Operator("timeline"))
+        await self.commands.delete_template(str(name), Operator("timeline"))

@@ -1,33 +1,80 @@
 """What operators do to elements. Each command runs in an enforcer, under the rows' locks."""
 
 import secrets
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Awaitable, Callable, Sequence
+from typing import TypeVar
 
 from gridwarden.handlers.spine.causes import CauseId, Operator
 from gridwarden.handlers.status import store
+from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core.decision import Decision, select_actions
+from gridwarden.handlers.status.core.endings import end_of
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.handlers.status.core.tokens import take_token
 from gridwarden.handlers.status.decisions import caps
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
-from gridwarden.handlers.status.queries import downtime_holders
+from gridwarden.handlers.status.notifications import silences
 from gridwarden.handlers.status.recorder import known
 from gridwarden.schema.elements import ALL, AUTOMATIC
 from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
 from gridwarden.schema.measurements import DOWNTIME, PROBE, Downtime
 from gridwarden.schema.status_commands import (
     AddDowntime,
+    AddSilence,
     ApproveBans,
-    Ending,
+    Command,
+    EndSilence,
     RemoveDowntime,
     Selection,
     SetStatus,
+    Silence,
     TakeToken,
 )
-from gridwarden.schema.times import format_instant
+
+Order = TypeVar("Order", bound=Command)
+Outcome = TypeVar("Outcome")
 
 _MOST_NAMES_SHOWN = 5
+
+
+class Commands:
+    """What routes, adapters and timelines may have the status job do."""
+
+    def __init__(self, context: StatusContext) -> None:
+        self._context = context
+
+    async def set_status(self, operator: Operator, command: SetStatus) -> list[Row]:
+        return await self.run(set_status, operator, command)
+
+    async def take_token(self, operator: Operator, command: TakeToken) -> list[Row]:
+        return await self.run(take, operator, command)
+
+    async def release_token(self, operator: Operator, command: Selection) -> list[Row]:
+        return await self.run(release, operator, command)
+
+    async def approve_bans(self, operator: Operator, command: ApproveBans) -> list[Row]:
+        return await self.run(approve, operator, command)
+
+    async def add_downtime(self, operator: Operator, command: AddDowntime) -> Downtime:
+        return await self.run(add_downtime, operator, command)
+
+    async def remove_downtime(self, operator: Operator, command: RemoveDowntime) -> None:
+        await self.run(remove_downtime, operator, command)
+
+    async def add_silence(self, operator: Operator, command: AddSilence) -> Silence:
+        return await self.run(silences.add, operator, command)
+
+    async def end_silence(self, operator: Operator, command: EndSilence) -> None:
+        await self.run(silences.end, operator, command)
+
+    async def run(
+        self,
+        act: Callable[[Enforcer, Operator, Order], Awaitable[Outcome]],
+        operator: Operator,
+        order: Order,
+    ) -> Outcome:
+        """Carry out one command in a transaction of its own."""
+        return await self._context.transact(lambda enforcer: act(enforcer, operator, order))
 
 
 async def _select(enforcer: Enforcer, selection: Selection, *, create: bool = False) -> list[Row]:
@@ -69,18 +116,6 @@ def _names(rows: Sequence[Row]) -> str:
     names = list(dict.fromkeys(row.name for row in rows))
     more = len(names) - _MOST_NAMES_SHOWN
     return ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
-
-
-def end_of(ending: Ending, start: datetime, now: datetime) -> datetime:
-    try:
-        end = start + ending.duration if ending.duration else ending.until
-    except OverflowError:
-        raise InputError("for: the end would lie after the year 9999") from None
-    if end is None:
-        raise InputError("give for or until")
-    if end <= max(start, now):
-        raise InputError(f"it would end at {format_instant(end)}, which is too early")
-    return end
 
 
 async def _take(
@@ -164,7 +199,7 @@ async def add_downtime(enforcer: Enforcer, operator: Operator, command: AddDownt
         end=end_of(command, start, enforcer.now),
         description=command.reason,
     )
-    holders = await downtime_holders(enforcer.connection, downtime.id)
+    holders = await store.downtime_holders(enforcer.connection, downtime.id)
     await enforcer.open({*holders, *command.name})
     rows = await _select(enforcer, command, create=True)
     if not any(policy.kind == DOWNTIME for policy in enforcer.rulebook.policies):
@@ -177,7 +212,7 @@ async def add_downtime(enforcer: Enforcer, operator: Operator, command: AddDownt
 
 
 async def remove_downtime(enforcer: Enforcer, operator: Operator, command: RemoveDowntime) -> None:
-    if not (holders := await downtime_holders(enforcer.connection, command.id)):
+    if not (holders := await store.downtime_holders(enforcer.connection, command.id)):
         raise NotFoundError(f"no downtime {command.id!r} was entered by hand")
     await enforcer.open(holders)
     cause = enforcer.transaction.record_command(operator, f"withdrew downtime {command.id}")

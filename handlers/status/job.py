@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import timedelta
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import JsonValue
 
@@ -44,9 +44,6 @@ from gridwarden.schema.elements import ElementChanged, Evaluation, StatusPlan
 from gridwarden.schema.queues import Queue
 from gridwarden.schema.status_commands import Command
 
-Order = TypeVar("Order", bound=Command)
-Outcome = TypeVar("Outcome")
-
 _STATE_CHANGED = TaskKind("status-state-changed", followups.StateChanged)
 _TRANSFER_OUTCOMES = TaskKind("status-transfer-outcomes", followups.TransferOutcomes)
 # About a day.
@@ -72,6 +69,8 @@ class StatusJob(Job):
         self._storages = Storages(config)
         self._pool = PluginPool(config.status.python_path)
         self.poller = SourcePoller(context, self._storages)
+        self.commands = commands.Commands(context)
+        self.queries = queries.Queries(context, self.poller)
         self.inbox = Inbox(
             Queue.ELEMENT_CHANGED, self._parse, context.with_enforcer(intake.apply_messages)
         )
@@ -147,15 +146,6 @@ class StatusJob(Job):
         await self._pool.restart()
         await self._storages.close()
 
-    async def command(
-        self,
-        act: Callable[[Enforcer, Operator, Order], Awaitable[Outcome]],
-        operator: Operator,
-        order: Order,
-    ) -> Outcome:
-        """Carry out one of the functions of `commands` or `silences`."""
-        return await self._context.transact(lambda enforcer: act(enforcer, operator, order))
-
     async def _step(
         self,
         shape: type[Command],
@@ -165,7 +155,7 @@ class StatusJob(Job):
         fields = dict(argument) if isinstance(argument, dict) else argument or {}
         name = fields.pop("operator", "timeline") if isinstance(fields, dict) else ""
         order = shape.model_validate(fields)
-        await self.command(act, Operator(str(name), order.reason or ""), order)
+        await self.commands.run(act, Operator(str(name), order.reason or ""), order)
 
     async def evaluate(self, message: ElementChanged) -> list[Evaluation]:
         """The decisions that a message would bring about. Changes nothing."""

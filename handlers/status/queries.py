@@ -4,7 +4,7 @@ import base64
 from collections import Counter, defaultdict
 from dataclasses import astuple, dataclass
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any
 
 import orjson
 from pydantic import TypeAdapter
@@ -12,7 +12,10 @@ from pydantic import TypeAdapter
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.status import store
+from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
+from gridwarden.handlers.status.measurements.poller import SourcePoller
+from gridwarden.handlers.status.notifications import silences
 from gridwarden.schema.elements import (
     Element,
     ElementDetail,
@@ -20,16 +23,16 @@ from gridwarden.schema.elements import (
     HistoryEntry,
     ListedDowntime,
     SiteOverview,
+    SourceState,
 )
 from gridwarden.schema.faults import InputError, NotFoundError
 from gridwarden.schema.measurements import DOWNTIME
 from gridwarden.schema.names import Name
-from gridwarden.schema.pages import Page
+from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
+from gridwarden.schema.status_commands import Silence
 from gridwarden.schema.statuses import Status
 
 sql = Statements(__file__)
-
-Entry = TypeVar("Entry")
 
 _PAGE, _COUNT = (text.format(filtered=sql.filtered) for text in (sql.page, sql.count))
 _HISTORY, _HISTORY_COUNT = (
@@ -57,10 +60,45 @@ class ElementFilter:
     shadowed: bool | None = None
 
 
-def page_of(whole: list[Entry], start: int, limit: int) -> Page[Entry]:
-    """A page of a short list that is put together in memory."""
-    end = start + limit
-    return Page(items=whole[start:end], total=len(whole), next=str(end) if whole[end:] else None)
+class Queries:
+    """What routes and adapters may ask of the status job."""
+
+    def __init__(self, context: StatusContext, poller: SourcePoller) -> None:
+        self._connect = context.spine.database.connection
+        self._clock = context.spine.clock
+        self._poller = poller
+
+    async def elements(
+        self, wanted: ElementFilter, cursor: str | None, limit: int
+    ) -> Page[Element]:
+        async with self._connect() as connection:
+            return await elements(connection, wanted, cursor, limit)
+
+    async def details(self, name: str) -> list[ElementDetail]:
+        async with self._connect() as connection:
+            return await details(connection, name)
+
+    async def history(
+        self, name: str | None, status_type: str | None, cursor: str | None, limit: int
+    ) -> Page[HistoryEntry]:
+        async with self._connect() as connection:
+            return await history(connection, name, status_type, cursor, limit)
+
+    async def sites(self) -> list[SiteOverview]:
+        async with self._connect() as connection:
+            return await overview(connection)
+
+    async def downtimes(self, name: str | None) -> list[ListedDowntime]:
+        async with self._connect() as connection:
+            return await downtimes(connection, name, self._clock.now())
+
+    async def silences(self, after: int, limit: int, *, ended: bool) -> Page[Silence]:
+        running_at = None if ended else self._clock.now()
+        async with self._connect() as connection:
+            return await silences.page(connection, running_at, after, limit)
+
+    async def sources(self) -> list[SourceState]:
+        return await self._poller.states()
 
 
 def _cursor(*position: object) -> str:
@@ -80,11 +118,10 @@ async def elements(
     after = _position(cursor, _ROW_CURSOR) if cursor else ("",) * 4
     async with connection.transaction():
         await connection.execute(sql.plan_for_the_values)
-        records = await connection.fetch(_PAGE, *astuple(wanted), *after, limit + 1)
+        records = await connection.fetch(_PAGE, *astuple(wanted), *after, rows_to_fetch(limit))
         total = await connection.fetchval(_COUNT, *astuple(wanted))
-    rows = [store.row_from(record) for record in records[:limit]]
-    following = _cursor(*store.key_of(rows[-1])) if len(records) > limit else None
-    return Page(items=[as_element(row) for row in rows], total=total, next=following)
+    rows = [store.row_from(record) for record in records]
+    return cut_page(rows, limit, total, as_element, lambda row: _cursor(*store.key_of(row)))
 
 
 def as_element(row: Row) -> Element:
@@ -99,10 +136,12 @@ async def all_elements(connection: Connection) -> list[dict[str, Any]]:
 async def details(connection: Connection, name: str) -> list[ElementDetail]:
     if not (rows := await store.load(connection, [name], lock=False)):
         raise NotFoundError(f"no element is named {name!r}")
-    return [ElementDetail.model_validate(row.wire() | _inner_life(row)) for row in rows]
+    return [
+        ElementDetail.model_validate(row.wire() | _results_and_measurements(row)) for row in rows
+    ]
 
 
-def _inner_life(row: Row) -> dict[str, Any]:
+def _results_and_measurements(row: Row) -> dict[str, Any]:
     results = [
         {
             "policy": policy,
@@ -131,10 +170,15 @@ async def history(
     before = _position(cursor, _HISTORY_CURSOR) if cursor else (None, None)
     async with connection.transaction():
         await connection.execute(sql.plan_for_the_values)
-        rows = await connection.fetch(_HISTORY, name, status_type, *before, limit + 1)
+        rows = await connection.fetch(_HISTORY, name, status_type, *before, rows_to_fetch(limit))
         total = await connection.fetchval(_HISTORY_COUNT, name, status_type)
-    following = _cursor(rows[limit - 1]["time"], rows[limit - 1]["id"]) if rows[limit:] else None
-    return Page(items=[HistoryEntry(**row) for row in rows[:limit]], total=total, next=following)
+    return cut_page(
+        rows,
+        limit,
+        total,
+        lambda row: HistoryEntry(**row),
+        lambda row: _cursor(row["time"], row["id"]),
+    )
 
 
 async def overview(connection: Connection) -> list[SiteOverview]:
@@ -180,14 +224,3 @@ async def downtimes(
                 if row.status_type not in listed.status_types:
                     listed.status_types.append(row.status_type)
     return sorted(found.values(), key=lambda downtime: downtime.start)
-
-
-async def downtime_holders(connection: Connection, downtime_id: str) -> set[str]:
-    """The elements for which an operator entered this downtime."""
-    candidates = await connection.fetch(sql.downtime_holders, orjson.dumps(downtime_id).decode())
-    return {
-        name
-        for name, measurements in candidates
-        for downtime in orjson.loads(measurements).get(BY_HAND, {}).get("value", ())
-        if downtime["DowntimeID"] == downtime_id
-    }

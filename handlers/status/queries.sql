@@ -50,7 +50,3 @@ SELECT count(*) {in_history}
 -- name: with_downtimes
 SELECT * FROM elements WHERE has_downtimes AND ($1::text IS NULL OR name = $1)
 ORDER BY name, element, status_type, vo
-
--- name: downtime_holders
--- Only a first sieve: the text may also be part of something else.
-SELECT name, measurements FROM elements WHERE has_downtimes AND strpos(measurements::text, $1) > 0

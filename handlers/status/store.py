@@ -12,7 +12,7 @@ from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.db.writer import Writer
 from gridwarden.handlers.spine.errors import ContentionError
 from gridwarden.handlers.status.core.matching import posix_pattern
-from gridwarden.handlers.status.core.rows import Row
+from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.handlers.status.core.verdicts import Witness
 from gridwarden.schema.matching import Scope
 from gridwarden.schema.statuses import Status
@@ -91,3 +91,14 @@ async def await_registrations(connection: Connection) -> None:
 async def lock_sites(connection: Connection, *, registering: bool) -> None:
     """A new site and a member's change cannot see each other until one has been committed."""
     await connection.execute(sql.register_sites if registering else sql.decide_sites)
+
+
+async def downtime_holders(connection: Connection, downtime_id: str) -> set[str]:
+    """The elements for which an operator entered this downtime."""
+    candidates = await connection.fetch(sql.downtime_holders, orjson.dumps(downtime_id).decode())
+    return {
+        name
+        for name, measurements in candidates
+        for downtime in orjson.loads(measurements).get(BY_HAND, {}).get("value", ())
+        if downtime["DowntimeID"] == downtime_id
+    }

@@ -73,3 +73,7 @@ SELECT pg_advisory_xact_lock(hashtextextended('gridwarden sites', 0))
 
 -- name: decide_sites
 SELECT pg_advisory_xact_lock_shared(hashtextextended('gridwarden sites', 0))
+
+-- name: downtime_holders
+-- Only a first sieve: the text may also be part of something else.
+SELECT name, measurements FROM elements WHERE has_downtimes AND strpos(measurements::text, $1) > 0

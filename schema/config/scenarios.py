@@ -50,7 +50,14 @@ def _as_rank(value: Any) -> Any:
 class CalleeSettings(ClosedModel):
     url: SecretUrl
     headers: dict[str, Secret] = {}
+    ca: ConfigPath | None = None
+    """A file or folder of trusted authorities. Default: `$X509_CERT_DIR` and the system's."""
     ca_file: ConfigPath | None = None
+    """The same as `ca`."""
+
+    @property
+    def authorities(self) -> Path | None:
+        return self.ca or self.ca_file
 
 
 class KeystoneSettings(ClosedModel):

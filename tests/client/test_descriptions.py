@@ -47,7 +47,7 @@ async def cause_the_usual_events(start_simulator, folder):
         validator(queue).validate(body)
         validator("answer").validate((await simulator.send(queue, body)).model_dump(mode="json"))
     await simulator.send("graph-event", {"op": "nothing"})
-    await simulator.jobs.status.command(take, operator, TakeToken(name="A", **{"for": "2m"}))
+    await simulator.jobs.status.commands.run(take, operator, TakeToken(name="A", **{"for": "2m"}))
     await simulator.wait(timedelta(minutes=3))
     await simulator.jobs.placement.commands.create(scenes.PILEUP, operator)
     async with simulator.spine.transaction() as transaction:

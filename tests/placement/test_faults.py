@@ -183,7 +183,7 @@ async def test_a_deletion_is_recorded_even_if_rucio_then_goes_away(placement, ru
     rucio.front.interfere("DELETE", "/rules/", last_words)
     pileup = await placement.set(name, active=False)
     assert (pileup["currentRSEs"], pileup["ruleIds"]) == ([], [])
-    assert (await placement.commands.last_cycle()).error == "Rucio answered with HTTP 500"
+    assert (await placement.queries.last_cycle()).error == "Rucio answered with HTTP 500"
 
 
 async def test_imported_claims_that_rucio_does_not_bear_out_are_dropped(placement, rucio):
@@ -201,7 +201,7 @@ async def test_the_cycle_goes_on_after_rucio_has_refused_a_listing(placement, ru
     [lost] = (await placement.add(name, ORIGIN))["ruleIds"]
     rucio.front.interfere("GET", "/rses/", failure("InvalidRSEExpression", 400), times=1)
     await placement.later()
-    assert "InvalidRSEExpression" in (await placement.commands.last_cycle()).error
+    assert "InvalidRSEExpression" in (await placement.queries.last_cycle()).error
     await rucio.erase_rule(lost)
     assert (await placement.later(name))["ruleIds"] == [rucio.rule(name, ORIGIN)["id"]]
 
@@ -214,7 +214,7 @@ async def test_a_site_stops_being_current_before_its_rule_goes(placement, rucio,
     rules = (await placement.add(name, ORIGIN, CERN))["ruleIds"]
 
     async def look_first(forward):
-        holding = (await placement.commands.get(name)).holding
+        holding = (await placement.queries.get(name)).holding
         seen.append((holding.current_sites, holding.rule_ids))
         return await forward()
 

@@ -102,7 +102,7 @@ async def test_a_pending_change_is_updated_in_place(placement, rucio):
     await placement.add(name, ORIGIN)
     for fraction in (0.75, 0.5, 0.25):
         await placement.commands.update(name, {"containerFraction": fraction}, Operator("bob"))
-    [pending] = (await placement.commands.page(name, None, None, "", 1)).items
+    [pending] = (await placement.queries.page(name, None, None, "", 1)).items
     assert transitions(pending.wire()) == [(1, name), (1, f"{name}-V1")]
     assert transitions(await placement.get(name)) == [(1, name), (0.25, f"{name}-V1")]
 

@@ -41,7 +41,8 @@ def test_released_names_import_and_keep_their_arguments(lines):
         path, parenthesis, arguments = line.partition("(")
         try:
             found = resolve_name(f"gridwarden.{path}")
-            if parenthesis:
+            # A method that is forwarded to a part of its object has no signature on the class.
+            if parenthesis and not isinstance(found, property):
                 check_arguments(found, arguments)
         except (ImportError, AttributeError, TypeError, AssertionError) as error:
             pytest.fail(f"{line}: {error!r}. Keep it, or enter it in FORMER_NAMES.")

@@ -91,7 +91,7 @@ class Grid:
 
     async def registered(self, lfn):
         try:
-            return sorted((await self.job.replicas(lfn)).replicas)
+            return sorted((await self.job.queries.replicas(lfn)).replicas)
         except NotFoundError:
             return None
 

@@ -275,7 +275,7 @@ async def test_purging_takes_only_finished_requests(grid, start, query):
     grid.simulator.clock.time += timedelta(days=61)
     for rule in grid.job.retention():
         await query(rule.statement, grid.simulator.clock.time - rule.age, 100)
-    page = await grid.job.page(RequestFilter(), 10)
+    page = await grid.job.queries.page(RequestFilter(), 10)
     assert {each.name: [step.status for step in each] for each in page.items} == {
         "failed": ["Failed"],
         "half": ["Done", "Waiting"],

@@ -61,10 +61,10 @@ async def test_replication_takes_a_usable_source_and_waits_for_any_one(grid):
     await grid.set_status("A", "Banned")
     await grid.set_status("B", "Banned")
     held = await grid.run(REPLICATE)
-    assert (await grid.job.summary()).held == {"A": 1, "B": 1}
+    assert (await grid.job.queries.summary()).held == {"A": 1, "B": 1}
     await grid.set_status("B", "Degraded", "ReadAccess")
     assert (await grid.get(held)).status == "Done"
-    assert (await grid.job.summary()).held == {}
+    assert (await grid.job.queries.summary()).held == {}
 
 
 async def test_only_the_files_with_a_replica_on_a_banned_storage_wait_to_be_removed(grid):
@@ -178,7 +178,7 @@ async def want(grid, key, wire):
     async with grid.simulator.spine.transaction() as transaction:
         transaction.announce(REQUEST_WANTED, RequestWanted(key, wire), None)
     await grid.simulator.settle()
-    page = await grid.job.page(RequestFilter(), 10)
+    page = await grid.job.queries.page(RequestFilter(), 10)
     return [each.status for each in page.items]
 
 

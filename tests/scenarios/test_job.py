@@ -111,7 +111,9 @@ async def test_memory_that_cannot_be_restored_is_given_up(start, monkeypatch):
     await simulator.graph(*OUTAGE)
     with monkeypatch.context() as patch, pytest.raises(DatabaseUnavailableError):
         patch.setattr(Writes, "flush", fail)
-        await simulator.jobs.scenarios.add_template(TemplateSubmission(text=HOST_DOWN), ANN)
+        await simulator.jobs.scenarios.commands.add_template(
+            TemplateSubmission(text=HOST_DOWN), ANN
+        )
     assert not simulator.jobs.scenarios.ownership.active.is_set()
     assert await (await start()).deductions() == DEDUCED
 
@@ -201,15 +203,15 @@ async def test_a_runaway_template_is_suspended_and_the_others_go_on(start, store
 async def test_stored_templates_apply_to_the_existing_graph_and_survive_a_restart(start, told):
     simulator = await start()
     await simulator.graph(*OUTAGE)
-    await simulator.jobs.scenarios.add_template(TemplateSubmission(text=HOST_DOWN), ANN)
+    await simulator.jobs.scenarios.commands.add_template(TemplateSubmission(text=HOST_DOWN), ANN)
     assert await simulator.deductions() == DEDUCED
     simulator = await start()
     milder = TemplateSubmission(text=HOST_DOWN.replace("ERROR", "SUBOPTIMAL"))
     with pytest.raises(ConflictError, match="exists"):
-        await simulator.jobs.scenarios.add_template(milder, ANN)
-    await simulator.jobs.scenarios.add_template(milder, ANN, replace=True)
+        await simulator.jobs.scenarios.commands.add_template(milder, ANN)
+    await simulator.jobs.scenarios.commands.add_template(milder, ANN, replace=True)
     assert await simulator.deductions() == DEDUCED | {"states": {"v": "SUBOPTIMAL"}}
-    await simulator.jobs.scenarios.delete_template("host-down", ANN)
+    await simulator.jobs.scenarios.commands.delete_template("host-down", ANN)
     assert await simulator.deductions() == NOTHING
     assert await told() == ["alarm.raised unreachable@v", "alarm.cleared unreachable@v"]
 
@@ -217,11 +219,11 @@ async def test_stored_templates_apply_to_the_existing_graph_and_survive_a_restar
 async def test_no_command_breaks_another_template(start):
     job = (await start(HOST_DOWN)).jobs.scenarios
     for text in (DEFINITIONS, INCLUDING):
-        await job.add_template(TemplateSubmission(text=text), ANN)
+        await job.commands.add_template(TemplateSubmission(text=text), ANN)
     with pytest.raises(ConflictError, match="would break template 'including'"):
-        await job.delete_template("shared", ANN)
+        await job.commands.delete_template("shared", ANN)
     with pytest.raises(ConflictError, match="comes from"):
-        await job.add_template(TemplateSubmission(text=HOST_DOWN), ANN, replace=True)
+        await job.commands.add_template(TemplateSubmission(text=HOST_DOWN), ANN, replace=True)
 
 
 async def test_a_plan_foretells_a_reload_and_changes_nothing(start, query):
@@ -269,7 +271,7 @@ async def test_an_equivalence_in_shadow_mode_widens_only_shadow_templates(start,
 async def test_a_value_for_a_misspelt_parameter_gets_a_warning(start):
     job = (await start(DEFINITIONS)).jobs.scenarios
     submission = TemplateSubmission(text=INCLUDING, parameters={"stat": "ERROR"})
-    [fault] = (await job.add_template(submission, ANN)).faults
+    [fault] = (await job.commands.add_template(submission, ANN)).faults
     assert fault.warning
     assert fault.cause.endswith("no such parameter; did you mean 'state'?")
 

@@ -81,10 +81,10 @@ async def test_a_mark_names_a_template_that_gives_it(start, query):
     simulator = await start()
     await simulator.graph(*host("h"), *alarm("a", "down", "h"))
     for name in ("old", "new"):
-        await simulator.jobs.scenarios.add_template(
+        await simulator.jobs.scenarios.commands.add_template(
             TemplateSubmission(text=template(mark, name=name)), ANN
         )
-    await simulator.jobs.scenarios.delete_template("old", ANN)
+    await simulator.jobs.scenarios.commands.delete_template("old", ANN)
     assert await query("SELECT call ->> 'template' AS t FROM scenario_actions") == [{"t": "new"}]
 
 

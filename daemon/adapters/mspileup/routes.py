@@ -144,7 +144,7 @@ async def find_documents(request: Request, daemon: Running) -> Result:
     """The documents that match `?FIELD=VALUE`; `filters` names the fields to return."""
     _permitted(request, daemon, "read")
     search = Search.from_parameters(request.query_params.multi_items())
-    return Result(result=await daemon.jobs.placement.commands.search(search))
+    return Result(result=await daemon.jobs.placement.queries.search(search))
 
 
 @router.post("/pileup")
@@ -153,7 +153,11 @@ async def search_or_create_document(request: Request, daemon: Running) -> Result
     _permitted(request, daemon, "read")
     commands, fields = daemon.jobs.placement.commands, await _fields(request)
     if "query" in fields and fields.keys() <= {"query", "filters"}:
-        return Result(result=await commands.search(Search(fields["query"], fields.get("filters"))))
+        return Result(
+            result=await daemon.jobs.placement.queries.search(
+                Search(fields["query"], fields.get("filters"))
+            )
+        )
     if "pileupName" not in fields:
         raise InputError("give a document with a pileupName, or a query with optional filters")
     return await _written(commands.create(fields, _permitted(request, daemon, "create")))
@@ -166,7 +170,7 @@ async def update_document(request: Request, daemon: Running) -> Result:
     commands, fields = daemon.jobs.placement.commands, await _fields(request)
     name = _name(fields)
     if fields.keys() == {"pileupName", "containerFraction"}:
-        fraction = (await commands.get(name)).wish.container_fraction
+        fraction = (await daemon.jobs.placement.queries.get(name)).wish.container_fraction
         if fields["containerFraction"] == fraction:
             raise _RefusedError(Code.SAME_FRACTION, f"containerFraction is {fraction} already")
     return await _written(commands.update(name, fields, operator))
@@ -197,7 +201,7 @@ async def service_status(request: Request, daemon: Running) -> Result:
         "end_time": None,
         "execution_time": None,
     }
-    if cycle := await daemon.jobs.placement.commands.last_cycle():
+    if cycle := await daemon.jobs.placement.queries.last_cycle():
         status["start_time"], status["end_time"] = cycle.wire()["started"], cycle.wire()["ended"]
         status["execution_time"] = (cycle.ended - cycle.started).total_seconds()
     return Result(result=[status])

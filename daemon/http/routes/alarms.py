@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query
 
 from gridwarden.daemon.http.dependencies import Paging, Reader, Running
-from gridwarden.handlers.scenarios.queries.alarms import AlarmFilter, Alarms
+from gridwarden.handlers.scenarios.queries.alarms import AlarmFilter
 from gridwarden.schema.names import Name
 from gridwarden.schema.pages import Page
 from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses
@@ -29,9 +29,7 @@ Filtered = Annotated[AlarmFilter, Depends(_active)]
 @router.get("")
 async def list_alarms(_: Reader, daemon: Running, paging: Paging, wanted: Filtered) -> Page[Alarm]:
     """Active alarms, the latest first."""
-    async with daemon.spine.database.connection() as connection:
-        alarms = Alarms(connection, daemon.jobs.scenarios.rankings)
-        return await alarms.page(wanted, paging.number, paging.limit)
+    return await daemon.jobs.scenarios.queries.alarms(wanted, paging.number, paging.limit)
 
 
 @router.get("/history")
@@ -44,17 +42,14 @@ async def alarm_history(
     end: Instant | None = None,
 ) -> Page[Alarm]:
     """Alarms that were active at some time from `start` to `end`, cleared ones included."""
-    async with daemon.spine.database.connection() as connection:
-        alarms = Alarms(connection, daemon.jobs.scenarios.rankings)
-        ever = wanted._replace(active_only=False, start=start, end=end)
-        return await alarms.page(ever, paging.number, paging.limit)
+    ever = wanted._replace(active_only=False, start=start, end=end)
+    return await daemon.jobs.scenarios.queries.alarms(ever, paging.number, paging.limit)
 
 
 @router.get("/count")
 async def count_alarms(_: Reader, daemon: Running) -> AlarmCounts:
     """How many alarms are active, by severity."""
-    async with daemon.spine.database.connection() as connection:
-        return await Alarms(connection, daemon.jobs.scenarios.rankings).counts()
+    return await daemon.jobs.scenarios.queries.alarm_counts()
 
 
 @router.get("/rca")
@@ -64,5 +59,4 @@ async def root_causes(
     alarm: Annotated[Name, Query(description="A name, `NAME@TARGET`, a vertex id or an `id`.")],
 ) -> RootCauses:
     """The alarms that caused this one and those that it caused, cleared ones included."""
-    async with daemon.spine.database.connection() as connection:
-        return await Alarms(connection, daemon.jobs.scenarios.rankings).root_causes(alarm)
+    return await daemon.jobs.scenarios.queries.root_causes(alarm)

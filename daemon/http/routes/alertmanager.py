@@ -8,7 +8,6 @@ from fastapi import APIRouter
 from gridwarden.daemon.http.dependencies import Operating, Running
 from gridwarden.daemon.intake.message import Message
 from gridwarden.daemon.runtime.daemon import Daemon
-from gridwarden.handlers.scenarios.queries.resources import find_vertices
 from gridwarden.schema.alerts import Alert, AlertAnswer, AlertNotice
 from gridwarden.schema.queues import Queue
 from gridwarden.schema.text import storable
@@ -50,8 +49,7 @@ async def _find_targets(daemon: Daemon, alerts: list[Alert]) -> dict[str, list[s
         for alert in alerts
         if (subject := alert.subject(daemon.config.alertmanager))
     }
-    async with daemon.spine.database.connection() as connection:
-        found = await find_vertices(connection, list(subjects.values()))
+    found = await daemon.jobs.scenarios.queries.find_vertices(list(subjects.values()))
     # An edge waits for its ends, so an alert that names an id may come before that vertex.
     return {
         alarm: [subject["id"]] if subject.keys() == {"id"} else vertices

@@ -7,7 +7,6 @@ from fastapi import APIRouter, Query
 from fastapi.responses import FileResponse
 
 from gridwarden.daemon import console
-from gridwarden.daemon.console import summaries
 from gridwarden.daemon.console.summaries import Row
 from gridwarden.daemon.http.dependencies import Reader, Running
 from gridwarden.schema import limits
@@ -44,12 +43,10 @@ async def static_file(path: str) -> FileResponse:
 async def overview(
     _: Reader, daemon: Running, sites: Annotated[int, Query(ge=0, le=limits.PAGE_ITEMS)] = 20
 ) -> Row:
-    async with daemon.spine.database.connection() as connection:
-        summary = await summaries.overview(connection, daemon.jobs.scenarios.rankings, sites)
+    summary = await daemon.summaries.overview(sites)
     return summary | {"installation": daemon.config.installation}
 
 
 @router.get("/api/v1/console/search")
 async def search_names(_: Reader, daemon: Running, text: Name) -> list[Row]:
-    async with daemon.spine.database.connection() as connection:
-        return await summaries.search(connection, text)
+    return await daemon.summaries.search(text)

@@ -5,7 +5,6 @@ from fastapi import APIRouter
 from gridwarden.daemon.http.dependencies import Admin, Operating, Reader, Running
 from gridwarden.daemon.settings.plan import plan
 from gridwarden.daemon.settings.reload import reload
-from gridwarden.handlers.spine.pause import pause, pause_state, resume
 from gridwarden.schema.commands import PauseState, Reasoned, Reloaded
 from gridwarden.schema.plans import Plan
 
@@ -17,8 +16,7 @@ _NO_REASON = Reasoned()
 @router.get("/pause")
 async def show_pause(_: Reader, daemon: Running) -> PauseState:
     """Whether outside effects are paused, and by whom."""
-    async with daemon.spine.database.connection() as connection:
-        return await pause_state(connection)
+    return await daemon.queries.pause_state()
 
 
 @router.post("/pause")
@@ -26,9 +24,7 @@ async def pause_effects(
     caller: Operating, daemon: Running, command: Reasoned = _NO_REASON
 ) -> PauseState:
     """Start no transfer, notification or Rucio write, in any daemon. Decisions go on."""
-    async with daemon.spine.transaction() as transaction:
-        await pause(transaction, caller.acting(command.reason))
-        return await pause_state(transaction.connection)
+    return await daemon.commands.pause(caller.acting(command.reason))
 
 
 @router.post("/resume")
@@ -36,9 +32,7 @@ async def resume_effects(
     caller: Operating, daemon: Running, command: Reasoned = _NO_REASON
 ) -> PauseState:
     """End the pause. What piled up meanwhile is carried out."""
-    async with daemon.spine.transaction() as transaction:
-        await resume(transaction, caller.acting(command.reason))
-        return await pause_state(transaction.connection)
+    return await daemon.commands.resume(caller.acting(command.reason))
 
 
 @router.post("/reload")

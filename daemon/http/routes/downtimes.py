@@ -3,10 +3,9 @@
 from fastapi import APIRouter
 
 from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
-from gridwarden.handlers.status import commands, queries
 from gridwarden.schema.elements import ListedDowntime
 from gridwarden.schema.measurements import Downtime
-from gridwarden.schema.pages import Page
+from gridwarden.schema.pages import Page, page_of
 from gridwarden.schema.status_commands import AddDowntime, RemoveDowntime
 
 router = APIRouter(prefix="/api/v1/downtimes", tags=["downtimes"])
@@ -17,16 +16,15 @@ async def list_downtimes(
     _: Reader, daemon: Running, paging: Paging, name: str | None = None
 ) -> Page[ListedDowntime]:
     """The downtimes that are running or still to come, the earliest first."""
-    async with daemon.spine.database.connection() as connection:
-        found = await queries.downtimes(connection, name or None, daemon.spine.clock.now())
-    return queries.page_of(found, paging.number, paging.limit)
+    found = await daemon.jobs.status.queries.downtimes(name or None)
+    return page_of(found, paging.number, paging.limit)
 
 
 @router.post("", status_code=201)
 async def add_downtime(caller: Operating, daemon: Running, order: AddDowntime) -> Downtime:
     """Enter a downtime by hand, or replace the one with the same `id`."""
     operator = caller.acting(order.reason)
-    return await daemon.jobs.status.command(commands.add_downtime, operator, order)
+    return await daemon.jobs.status.commands.add_downtime(operator, order)
 
 
 @router.delete("/{downtime_id:path}", status_code=204)
@@ -35,4 +33,4 @@ async def remove_downtime(
 ) -> None:
     """Withdraw a downtime that was entered by hand."""
     order = RemoveDowntime(id=downtime_id)
-    await daemon.jobs.status.command(commands.remove_downtime, caller.acting(reason), order)
+    await daemon.jobs.status.commands.remove_downtime(caller.acting(reason), order)

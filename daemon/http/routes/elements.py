@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 from pydantic import BeforeValidator
 
 from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
-from gridwarden.handlers.status import commands, queries
+from gridwarden.handlers.status import queries
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.schema.elements import (
     Element,
@@ -18,7 +18,7 @@ from gridwarden.schema.elements import (
     SiteOverview,
     SourceState,
 )
-from gridwarden.schema.pages import Page
+from gridwarden.schema.pages import Page, page_of
 from gridwarden.schema.status_commands import ApproveBans, Selection, SetStatus, TakeToken
 from gridwarden.schema.statuses import Status
 
@@ -57,15 +57,13 @@ async def list_elements(
     wanted = queries.ElementFilter(
         name, search, status, *identity, token_owner, held, withheld, shadowed
     )
-    async with daemon.spine.database.connection() as connection:
-        return await queries.elements(connection, wanted, paging.cursor, paging.limit)
+    return await daemon.jobs.status.queries.elements(wanted, paging.cursor, paging.limit)
 
 
 @router.get("/elements/details")
 async def element_details(_: Reader, daemon: Running, name: str) -> Page[ElementDetail]:
     """The rows of one element, with each policy's last result and the measurements."""
-    async with daemon.spine.database.connection() as connection:
-        rows = await queries.details(connection, name)
+    rows = await daemon.jobs.status.queries.details(name)
     return Page(items=rows, total=len(rows))
 
 
@@ -78,8 +76,7 @@ async def element_history(
     status_type: Annotated[Text, Query(alias="statusType")] = None,
 ) -> Page[HistoryEntry]:
     """Changes of status and of token, newest first; without `name`, those of all elements."""
-    async with daemon.spine.database.connection() as connection:
-        return await queries.history(connection, name, status_type, paging.cursor, paging.limit)
+    return await daemon.jobs.status.queries.history(name, status_type, paging.cursor, paging.limit)
 
 
 @router.post("/elements/evaluate")
@@ -95,38 +92,37 @@ async def evaluate_element(
 async def set_status(caller: Operating, daemon: Running, order: SetStatus) -> Page[Element]:
     """Set a status by hand. This takes the token, so the policies leave it until that ends."""
     operator = caller.acting(order.reason)
-    return _page(await daemon.jobs.status.command(commands.set_status, operator, order))
+    return _page(await daemon.jobs.status.commands.set_status(operator, order))
 
 
 @router.post("/elements/token")
 async def take_token(caller: Operating, daemon: Running, order: TakeToken) -> Page[Element]:
     """Take the token, or extend it, and leave the status as it is."""
     operator = caller.acting(order.reason or "")
-    return _page(await daemon.jobs.status.command(commands.take, operator, order))
+    return _page(await daemon.jobs.status.commands.take_token(operator, order))
 
 
 @router.post("/elements/token/release")
 async def release_token(caller: Operating, daemon: Running, order: Selection) -> Page[Element]:
     """Return rows to the policies, which decide at once."""
     operator = caller.acting(order.reason or "")
-    return _page(await daemon.jobs.status.command(commands.release, operator, order))
+    return _page(await daemon.jobs.status.commands.release_token(operator, order))
 
 
 @router.post("/bans/approve")
 async def approve_bans(caller: Operating, daemon: Running, order: ApproveBans) -> Page[Element]:
     """Let withheld bans through. `GET /api/v1/elements?withheld=true` lists them."""
     operator = caller.acting(order.reason or "")
-    return _page(await daemon.jobs.status.command(commands.approve, operator, order))
+    return _page(await daemon.jobs.status.commands.approve_bans(operator, order))
 
 
 @router.get("/sites")
 async def list_sites(_: Reader, daemon: Running, paging: Paging) -> Page[SiteOverview]:
     """Each site with its own status, and its members' rows counted by status."""
-    async with daemon.spine.database.connection() as connection:
-        return queries.page_of(await queries.overview(connection), paging.number, paging.limit)
+    return page_of(await daemon.jobs.status.queries.sites(), paging.number, paging.limit)
 
 
 @router.get("/sources")
 async def list_sources(_: Reader, daemon: Running, paging: Paging) -> Page[SourceState]:
     """How each configured source last answered."""
-    return queries.page_of(await daemon.jobs.status.poller.states(), paging.number, paging.limit)
+    return page_of(await daemon.jobs.status.queries.sources(), paging.number, paging.limit)

@@ -6,7 +6,6 @@ from fastapi import APIRouter, Depends, Query
 
 from gridwarden.daemon.http.dependencies import Paging, Reader, Running
 from gridwarden.handlers.scenarios.queries.filters import VertexFilter
-from gridwarden.handlers.scenarios.queries.resources import Resources
 from gridwarden.schema import limits
 from gridwarden.schema.graph import Category
 from gridwarden.schema.names import Name, check_name
@@ -34,16 +33,14 @@ async def list_resources(
     _: Reader, daemon: Running, paging: Paging, wanted: Filtered
 ) -> Page[GraphVertex]:
     """The graph's resources, by id."""
-    async with daemon.spine.database.connection() as connection:
-        resources = Resources(connection, daemon.jobs.scenarios.rankings)
-        return await resources.page(wanted, check_name(paging.cursor or ""), paging.limit)
+    after = check_name(paging.cursor or "")
+    return await daemon.jobs.scenarios.queries.resources(wanted, after, paging.limit)
 
 
 @router.get("/resources/{vertex:path}")
 async def show_resource(vertex: Name, _: Reader, daemon: Running) -> GraphVertex:
     """One vertex."""
-    async with daemon.spine.database.connection() as connection:
-        return await Resources(connection, daemon.jobs.scenarios.rankings).one(vertex)
+    return await daemon.jobs.scenarios.queries.resource(vertex)
 
 
 @router.get("/topology")
@@ -57,6 +54,4 @@ async def show_topology(
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS)] = 1000,
 ) -> Topology:
     """Resources, the edges among them and the alarms on them. The filter also stops the walk."""
-    async with daemon.spine.database.connection() as connection:
-        resources = Resources(connection, daemon.jobs.scenarios.rankings)
-        return await resources.topology(wanted, root, depth, direction, limit)
+    return await daemon.jobs.scenarios.queries.topology(wanted, root, depth, direction, limit)

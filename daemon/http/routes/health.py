@@ -1,13 +1,9 @@
 """Probes for service managers and load balancers. They need no token."""
 
-import asyncio
-
 from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
 from gridwarden.daemon.http.dependencies import Process
-from gridwarden.daemon.runtime.daemon import Daemon
-from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 
 router = APIRouter(tags=["health"])
 
@@ -37,7 +33,7 @@ async def health(daemon: Process, response: Response) -> Health:
 @router.get("/readyz")
 async def readiness(daemon: Process, response: Response) -> Readiness:
     """Ready for its role: an owner once its state is loaded; a standby counts."""
-    database = daemon.started and await _database_answers(daemon)
+    database = daemon.started and await daemon.queries.database_answers()
     connected = bool(daemon.links) and all(link.connected for link in daemon.links)
     broker = connected if daemon.config.broker.url else None
     roles = {election.job.name: election.role for election in daemon.elections}
@@ -45,11 +41,3 @@ async def readiness(daemon: Process, response: Response) -> Readiness:
     ready = ready and not daemon.lifecycle.stopping
     response.status_code = 200 if ready else 503
     return Readiness(ready=ready, database=database, broker=broker, roles=roles)
-
-
-async def _database_answers(daemon: Daemon) -> bool:
-    try:
-        await asyncio.wait_for(daemon.spine.database.ping(), timeout=3)
-    except (DatabaseUnavailableError, TimeoutError):
-        return False
-    return True

@@ -33,8 +33,8 @@ async def list_pileups(
     site: str | None = None,
 ) -> Page[PileupProgress]:
     """Documents by name, each with its state at every site."""
-    commands = daemon.jobs.placement.commands
-    return await commands.page(name, active, site, paging.cursor or "", paging.limit)
+    queries = daemon.jobs.placement.queries
+    return await queries.page(name, active, site, paging.cursor or "", paging.limit)
 
 
 @router.post("/pileups", status_code=201)
@@ -88,4 +88,4 @@ async def placement_plan(_: Reader, daemon: Running, name: str | None = None) ->
 @router.get("/placement/cycle")
 async def last_cycle(_: Reader, daemon: Running) -> CycleReport | None:
     """How the last cycle went; null before the first."""
-    return await daemon.jobs.placement.commands.last_cycle()
+    return await daemon.jobs.placement.queries.last_cycle()

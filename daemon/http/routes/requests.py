@@ -68,7 +68,9 @@ async def list_requests(
 ) -> Page[Request]:
     """Requests with their operations and files."""
     after = paging.number if paging.cursor else None
-    return await daemon.jobs.requests.page(chosen, paging.limit, after, newest=order == "newest")
+    return await daemon.jobs.requests.queries.page(
+        chosen, paging.limit, after, newest=order == "newest"
+    )
 
 
 @router.get("/requests/rows")
@@ -81,7 +83,9 @@ async def list_request_rows(
 ) -> Page[RequestRow]:
     """The same list without operations and files, which stays small whatever they hold."""
     after = paging.number if paging.cursor else None
-    return await daemon.jobs.requests.rows(chosen, paging.limit, after, newest=order == "newest")
+    return await daemon.jobs.requests.queries.rows(
+        chosen, paging.limit, after, newest=order == "newest"
+    )
 
 
 @router.post("/requests", status_code=201)
@@ -93,7 +97,7 @@ async def create_request(request: Submitted, caller: Operating, daemon: Running)
 @router.get("/requests/summary")
 async def summarise_requests(_: Reader, daemon: Running) -> RequestSummary:
     """How many there are: by status, by operation type, and by the storage that holds them."""
-    return await daemon.jobs.requests.summary()
+    return await daemon.jobs.requests.queries.summary()
 
 
 @router.get("/requests/peek")
@@ -115,7 +119,7 @@ async def take_request(
 @router.get("/requests/{request_id}")
 async def get_request(request_id: RequestId, _: Reader, daemon: Running) -> Request:
     """One request, with the progress of its files so far."""
-    return await daemon.jobs.requests.commands.get(request_id)
+    return await daemon.jobs.requests.queries.get(request_id)
 
 
 @router.put("/requests/{request_id}")
@@ -167,7 +171,7 @@ async def renew_lease(request_id: RequestId, lease: UUID, _: Operating, daemon: 
 @router.get("/replicas")
 async def find_replicas(lfn: Lfn, _: Reader, daemon: Running) -> CatalogFile:
     """A file and its replicas, from the built-in catalog."""
-    entry = await daemon.jobs.requests.replicas(lfn)
+    entry = await daemon.jobs.requests.queries.replicas(lfn)
     return CatalogFile(
         lfn=lfn,
         size=entry.file.size,

@@ -3,7 +3,6 @@
 from fastapi import APIRouter
 
 from gridwarden.daemon.http.dependencies import Reader, Running
-from gridwarden.daemon.why import explain
 from gridwarden.schema.names import Name
 from gridwarden.schema.times import parse_instant
 from gridwarden.schema.why import Explanation
@@ -14,6 +13,4 @@ router = APIRouter(tags=["why"])
 @router.get("/api/v1/why")
 async def why(_: Reader, daemon: Running, name: Name, at: str | None = None) -> Explanation:
     """The chain of causes behind an element, request, alarm or dataset, now or `at` a time."""
-    moment = parse_instant(at) if at else None
-    async with daemon.spine.database.connection() as connection:
-        return await explain(connection, name, moment)
+    return await daemon.queries.why(name, parse_instant(at) if at else None)

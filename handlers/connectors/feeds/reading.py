@@ -3,8 +3,7 @@
 import aiohttp
 from yarl import URL
 
-from gridwarden.handlers.connectors.credentials import tls_context
-from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error
+from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error, tls_for
 from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.schema.config.sources import WebArgs
 
@@ -23,7 +22,7 @@ async def get(
     session: aiohttp.ClientSession, url: URL, args: WebArgs, accept: tuple[int, ...] = (200,)
 ) -> bytes:
     headers = {name: value.get_secret_value() for name, value in args.headers.items()}
-    tls = url.scheme != "https" or tls_context(args.ca, args.certificate)
+    tls = tls_for(url, args.ca, args.certificate)
     body = bytearray()
     try:
         async with session.get(url, headers=headers, ssl=tls, allow_redirects=False) as response:

@@ -11,9 +11,15 @@ from urllib.parse import quote, urlencode
 import aiohttp
 from yarl import URL
 
-from gridwarden.handlers.connectors.credentials import CredentialError, tls_context
+from gridwarden.handlers.connectors.credentials import CredentialError
 from gridwarden.handlers.connectors.rucio.records import Did
-from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error, quote_server
+from gridwarden.handlers.connectors.web import (
+    NETWORK_ERRORS,
+    describe_network_error,
+    open_session,
+    quote_server,
+    tls_for,
+)
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.config.rucio import RucioSettings
 from gridwarden.schema.faults import InputError, describe
@@ -144,9 +150,8 @@ class RucioSession:
         self, method: str, url: str, headers: dict[str, str], body: object
     ) -> tuple[Mapping[str, str], bytes]:
         if self._http is None:
-            self._http = aiohttp.ClientSession(
-                connector=aiohttp.TCPConnector(limit=self.settings.concurrency),
-                timeout=aiohttp.ClientTimeout(total=self.settings.timeout.total_seconds()),
+            self._http = open_session(
+                self.settings.timeout.total_seconds(), connections=self.settings.concurrency
             )
         if self._http.closed:
             raise RucioUnavailableError("the settings for Rucio have changed")
@@ -158,7 +163,7 @@ class RucioSession:
                 URL(url, encoded=True),
                 headers=headers,
                 json=body,
-                ssl=not url.startswith("https") or tls_context(*files),
+                ssl=tls_for(url, *files),
                 allow_redirects=False,
             ) as reply:
                 content = await reply.read()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 from gridwarden.handlers.scenarios.actions import ordering
 from gridwarden.handlers.scenarios.actions.ordering import Change
@@ -11,7 +12,7 @@ from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.followups import REQUEST_WANTED, RequestWanted
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.work.topics import TaskKind
-from gridwarden.schema.pages import Page
+from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.scenarios import ActiveAction, Call
 from gridwarden.schema.templates.model import ActionType
 
@@ -103,9 +104,12 @@ async def finish(transaction: Transaction, delivery: Delivery) -> None:
 async def active_actions(
     connection: Connection, template: str | None, shadow: bool | None, after: str, limit: int
 ) -> Page[ActiveAction]:
-    rows = await connection.fetch(sql.active, template, shadow, after, limit + 1)
-    return Page(
-        items=[ActiveAction(call=row["call"], since=row["since"]) for row in rows[:limit]],
-        total=await connection.fetchval(sql.count_active, template, shadow),
-        next=rows[limit - 1]["key"] if len(rows) > limit else None,
+    rows = await connection.fetch(sql.active, template, shadow, after, rows_to_fetch(limit))
+    total = await connection.fetchval(sql.count_active, template, shadow)
+    return cut_page(
+        rows,
+        limit,
+        total,
+        lambda row: ActiveAction(call=row["call"], since=row["since"]),
+        itemgetter("key"),
     )

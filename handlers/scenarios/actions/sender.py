@@ -11,8 +11,12 @@ from typing import Any, Protocol
 import aiohttp
 import orjson
 
-from gridwarden.handlers.connectors.credentials import tls_context
-from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error
+from gridwarden.handlers.connectors.web import (
+    NETWORK_ERRORS,
+    describe_network_error,
+    open_session,
+    tls_for,
+)
 from gridwarden.handlers.scenarios.actions import dispatch
 from gridwarden.handlers.scenarios.actions.dispatch import Delivery, describe_call
 from gridwarden.handlers.spine.causes import CauseKind
@@ -28,7 +32,7 @@ from gridwarden.schema.templates.model import ActionType
 
 # Users' code may block for ever, so it must not use up the threads that the daemon shares.
 _THREADS = ThreadPoolExecutor(max_workers=8, thread_name_prefix="scenario-action")
-_TIMEOUT = aiohttp.ClientTimeout(total=30)
+_TIMEOUT_SECONDS = 30
 # A changed credential is put right by a reload, so these are worth another try.
 _PASSING = (401, 403, 408, 425, 429)
 
@@ -161,10 +165,8 @@ class ActionSender:
     ) -> Mapping[str, str]:
         """Returns the answer's headers. Errors say `name`, because a URL may be a secret."""
         if self._session is None:
-            self._session = aiohttp.ClientSession(
-                timeout=_TIMEOUT, cookie_jar=aiohttp.DummyCookieJar()
-            )
-        trust = tls_context(callee.ca_file) if callee.ca_file else True
+            self._session = open_session(_TIMEOUT_SECONDS)
+        trust = tls_for(url, callee.authorities)
         try:
             async with self._session.post(
                 url, json=body, headers=headers, ssl=trust, allow_redirects=False

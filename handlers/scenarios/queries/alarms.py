@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import datetime
+from operator import itemgetter
 from typing import NamedTuple
 
 from asyncpg import Record
@@ -10,7 +11,7 @@ from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.schema.faults import NotFoundError
-from gridwarden.schema.pages import Page
+from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses
 
 sql = Statements(__file__)
@@ -60,16 +61,14 @@ class Alarms:
         """The latest first. `before` is the id that ended the previous page, or 0."""
         where, values = wanted.where()
         older = f"AND id < {before:d}" if before else ""
+        newest = f"ORDER BY id DESC LIMIT {rows_to_fetch(limit):d}"
         rows = await self._connection.fetch(
-            f"SELECT * FROM alarms WHERE {where} {older} ORDER BY id DESC LIMIT {limit + 1:d}",
-            *values,
+            f"SELECT * FROM alarms WHERE {where} {older} {newest}", *values
         )
-        count = f"SELECT count(*) FROM alarms WHERE {where}"
-        return Page(
-            items=[self._alarm(row) for row in rows[:limit]],
-            total=await self._connection.fetchval(count, *values),
-            next=str(rows[limit - 1]["id"]) if len(rows) > limit else None,
+        total = await self._connection.fetchval(
+            f"SELECT count(*) FROM alarms WHERE {where}", *values
         )
+        return cut_page(rows, limit, total, self._alarm, itemgetter("id"))
 
     async def counts(self) -> AlarmCounts:
         by_severity, deduced = Counter[str](), 0

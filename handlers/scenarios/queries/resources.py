@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import count
+from operator import attrgetter
 
 from asyncpg import Record
 
@@ -12,7 +13,7 @@ from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.graph import Category
-from gridwarden.schema.pages import Page
+from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.scenarios import Direction, GraphEdge, GraphVertex, Topology
 
 sql = Statements(__file__)
@@ -33,13 +34,11 @@ class Resources:
         self._rankings = rankings
 
     async def page(self, wanted: VertexFilter, after: str, limit: int) -> Page[GraphVertex]:
-        found = await self._select(wanted, "id > $", after, limit + 1)
-        counting = f"{sql.count} WHERE {wanted.condition}"
-        return Page(
-            items=found[:limit],
-            total=await self._connection.fetchval(counting, *wanted.values),
-            next=found[limit - 1].id if len(found) > limit else None,
+        found = await self._select(wanted, "id > $", after, rows_to_fetch(limit))
+        total = await self._connection.fetchval(
+            f"{sql.count} WHERE {wanted.condition}", *wanted.values
         )
+        return cut_page(found, limit, total, lambda vertex: vertex, attrgetter("id"))
 
     async def one(self, vertex: str) -> GraphVertex:
         for found in await self._select(VertexFilter(None), "id = $", vertex, 1):
@@ -56,13 +55,13 @@ class Resources:
     ) -> Topology:
         """The resources that pass the filter and can be reached through such, with their alarms."""
         if root is None:
-            vertices, cut = await self._select(wanted, "id > $", "", limit + 1), False
+            vertices, cut = await self._select(wanted, "id > $", "", rows_to_fetch(limit)), False
         else:
-            vertices, cut = await self._reach(wanted, root, depth, direction, limit + 1)
+            vertices, cut = await self._reach(wanted, root, depth, direction, rows_to_fetch(limit))
         cut |= len(vertices) > limit
         ids = [vertex.id for vertex in vertices[:limit]]
         edges = [GraphEdge(**row) for row in await self._connection.fetch(sql.edges_among, ids)]
-        alarms = await self._connection.fetch(sql.alarms_on, ids, limit + 1)
+        alarms = await self._connection.fetch(sql.alarms_on, ids, rows_to_fetch(limit))
         shown = [alarm for alarm in alarms[:limit] if alarm["vertex"] != root]
         return Topology(
             vertices=vertices[:limit] + list({a["id"]: _alarm_vertex(a) for a in shown}.values()),

@@ -7,10 +7,10 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-import aiohttp
 import structlog
 
 from gridwarden.handlers.connectors.storage import Storages
+from gridwarden.handlers.connectors.web import open_session
 from gridwarden.handlers.spine.causes import CauseKind
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
@@ -90,7 +90,7 @@ class SourcePoller:
 
     async def _feed(self, poll: _Round, only: str | None) -> None:
         context, seconds = self._context, poll.source.timeout.total_seconds()
-        async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(seconds)) as session:
+        async with open_session(seconds) as session:
             look_up = await open_source(
                 poll.source, context.config, session, self._storages, poll.began
             )

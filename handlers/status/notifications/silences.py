@@ -1,15 +1,16 @@
 """Silences: for a while, changes of the matching rows notify nobody."""
 
 from datetime import datetime
+from operator import itemgetter
 
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
-from gridwarden.handlers.status.commands import end_of
+from gridwarden.handlers.status.core.endings import end_of
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
 from gridwarden.handlers.status.reconfigure import SWEEP, Sweep
 from gridwarden.schema.faults import NotFoundError
-from gridwarden.schema.pages import Page
+from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.status_commands import AddSilence, EndSilence, Silence
 
 sql = Statements(__file__)
@@ -36,9 +37,6 @@ async def end(enforcer: Enforcer, operator: Operator, command: EndSilence) -> No
 async def page(
     connection: Connection, running_at: datetime | None, after: int, limit: int
 ) -> Page[Silence]:
-    rows = await connection.fetch(sql.page, running_at, after, limit + 1)
-    return Page(
-        items=[Silence(**row) for row in rows[:limit]],
-        total=await connection.fetchval(sql.count, running_at),
-        next=str(rows[limit - 1]["id"]) if len(rows) > limit else None,
-    )
+    rows = await connection.fetch(sql.page, running_at, after, rows_to_fetch(limit))
+    total = await connection.fetchval(sql.count, running_at)
+    return cut_page(rows, limit, total, lambda row: Silence(**row), itemgetter("id"))
