@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,3 +62,15 @@ class Catalog(Protocol):
 
     async def forget(self, lfn: str) -> None:
         """Forget a file whose replicas have all been unregistered, if it is still known."""
+
+
+@runtime_checkable
+class ListsStorages(Protocol):
+    """An optional ability of a catalog, which `storage impact`, `drain` and `write-off` need."""
+
+    async def files_on(self, storage: str, after: str, most: int) -> Sequence[Entry]:
+        """Up to `most` files with a replica on `storage`, each with all its replicas.
+
+        They come in the order of their LFNs, from the first that sorts after `after`. An empty
+        answer ends the listing, so a failure is never one.
+        """

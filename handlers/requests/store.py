@@ -1,7 +1,7 @@
 """Requests in the database, and the cause and the event that go with each change."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple, Self
 
@@ -12,6 +12,7 @@ from pydantic import JsonValue
 from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.fair_share import Lane, lane_of
+from gridwarden.handlers.requests.failures import Failure
 from gridwarden.handlers.spine.causes import CauseId, CauseKind
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
@@ -37,6 +38,8 @@ class Stored:
     memory: Memory | None = None
     due: datetime | None = None
     """When it runs next, unless it has finished. None: when a storage's status changes."""
+    failures: list[Failure] = field(default_factory=list)
+    """What lies behind the request's error."""
 
     @classmethod
     def load(cls, row: Record) -> Self:
@@ -47,7 +50,12 @@ class Stored:
         request = Request.model_validate(wire)
         for operation, its_files in zip(request, files, strict=True):
             operation.overwrite(files=[File.restore(file) for file in its_files])
-        return cls(row["id"], request, row["origin"], row["resumed_by"], row["memory"], row["due"])
+        stored = cls(
+            row["id"], request, row["origin"], row["resumed_by"], row["memory"], row["due"]
+        )
+        if row["error"] and row["failures"]:
+            stored.failures = [Failure(**failure) for failure in orjson.loads(row["failures"])]
+        return stored
 
     def identity(self) -> Identity:
         request = self.request
@@ -91,6 +99,8 @@ class _Row(NamedTuple):
     due: datetime | None
     memory: Memory | None
     document: str
+    storages: str
+    failures: str | None
 
 
 def record(
@@ -135,6 +145,8 @@ def _row(stored: Stored, now: datetime) -> _Row:
         due,
         stored.memory,
         document,
+        ",".join({name: None for each in request for name in (*each.source_se, *each.target_se)}),
+        orjson.dumps(stored.failures).decode() if request.error and stored.failures else None,
     )
 
 

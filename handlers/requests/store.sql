@@ -16,14 +16,14 @@ UPDATE requests
 SET name = new.name, owner = new.owner, owner_group = new.owner_group, job_id = new.job_id,
     status = new.status, error = new.error, updated_at = new.updated_at, stage = new.stage,
     type = new.type, lane = new.lane, due = new.due, memory = new.memory, document = new.document,
-    lease = NULL, leased_until = NULL
+    storages = new.storages, failures = new.failures, lease = NULL, leased_until = NULL
 FROM unnest(
     $1::bigint[], $2::text[], $3::text[], $4::text[], $5::bigint[], $6::text[], $7::text[],
     $8::timestamptz[], $9::text[], $10::text[], $11::bigint[], $12::timestamptz[], $13::jsonb[],
-    $14::json[]
+    $14::json[], $15::text[], $16::json[]
 ) AS new (
     id, name, owner, owner_group, job_id, status, error,
-    updated_at, stage, type, lane, due, memory, document
+    updated_at, stage, type, lane, due, memory, document, storages, failures
 )
 WHERE requests.id = new.id AND requests.id = ANY ($1)
 

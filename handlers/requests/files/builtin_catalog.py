@@ -6,10 +6,11 @@ from itertools import islice
 from asyncpg import Record
 
 from gridwarden.handlers.connectors.catalog import Entry, FileRecord, Registration
+from gridwarden.handlers.requests.failures import ContradictionError
 from gridwarden.handlers.requests.runner.batcher import Batcher
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
-from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
+from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.handlers.spine.spine import Spine, transact
 
 sql = Statements(__file__)
@@ -37,6 +38,11 @@ class BuiltInCatalog:
     async def forget(self, lfn: str) -> None:
         async with self._spine.database.connection() as connection:
             await connection.execute(sql.forget, lfn)
+
+    async def files_on(self, storage: str, after: str, most: int) -> Sequence[Entry]:
+        async with self._spine.database.connection() as connection:
+            rows = await connection.fetch(sql.files_on, storage, after, most)
+        return [Entry(_record(row), row["replicas"]) for row in rows]
 
     async def close(self) -> None:
         await self._registrations.close()
@@ -79,9 +85,9 @@ async def _add_replicas(connection: Connection, wanted: Sequence[Registration]) 
     def refusal(file: FileRecord) -> Exception | None:
         if file.lfn in known:
             contradiction = known[file.lfn].contradiction(file)
-            return PermanentError(contradiction) if contradiction else None
+            return ContradictionError(contradiction) if contradiction else None
         if file.guid in owners:
-            return PermanentError(f"GUID {file.guid} is registered for {owners[file.guid]}")
+            return ContradictionError(f"GUID {file.guid} is registered for {owners[file.guid]}")
         return TemporaryError(f"{file.lfn} was removed while it was being registered")
 
     results = [refusal(file) for file in files]

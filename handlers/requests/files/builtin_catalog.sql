@@ -1,6 +1,9 @@
 -- name: look_up
 SELECT * FROM catalog_files WHERE lfn = ANY ($1::text[])
 
+-- name: files_on
+SELECT * FROM catalog_files WHERE lfn > $2 AND replicas ? $1 ORDER BY lfn LIMIT $3
+
 -- name: add_files
 -- Leaves out each file whose LFN or GUID is taken.
 INSERT INTO catalog_files (lfn, size, checksum_type, checksum, guid, replicas)

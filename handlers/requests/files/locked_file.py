@@ -14,14 +14,19 @@ from gridwarden.handlers.connectors.storage.errors import (
     CorruptFileError,
     MissingFileError,
     OccupiedError,
+    StorageError,
     StorageFullError,
     UnavailableError,
+)
+from gridwarden.handlers.requests.failures import (
+    ContradictionError,
+    LocalFileMissingError,
+    note_link,
 )
 from gridwarden.handlers.requests.files.locks import FileLock
 from gridwarden.handlers.requests.files.records import agreed, checksum_of, record_of
 from gridwarden.handlers.requests.runner.execution import Execution
 from gridwarden.handlers.requests.runner.holds import Use
-from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.requests import File
 from gridwarden.schema.statuses import Access
 
@@ -106,10 +111,12 @@ class LockedFile:
             with self.judging(None, target):
                 await self._copy(source, name, target)
         except MissingFileError:
-            raise TemporaryError(f"the local file {pfn} does not exist") from None
+            raise LocalFileMissingError(f"the local file {pfn} does not exist") from None
         except CorruptFileError as error:
             known_as = "the registered" if self.entries else "what the request says of"
-            raise PermanentError(f"{pfn} differs from {known_as} {self.lfn} ({error})") from None
+            raise ContradictionError(
+                f"{pfn} differs from {known_as} {self.lfn} ({error})"
+            ) from None
 
     async def register(self, storage: str) -> None:
         """Enter a copy that has just been verified."""
@@ -144,9 +151,11 @@ class LockedFile:
         """Count a failure against the end of the transfer that is at fault, and no other."""
         try:
             yield
-        except _STORAGES_FAULT as error:
-            at_fault = (end for end in _ends(source, target) if end.storage == error.storage)
-            self.execution.tally.errors.extend((end, str(error)) for end in at_fault)
+        except StorageError as error:
+            note_link(error, source, target)
+            if isinstance(error, _STORAGES_FAULT):
+                at_fault = (end for end in _ends(source, target) if end.storage == error.storage)
+                self.execution.tally.errors.extend((end, str(error)) for end in at_fault)
             raise
 
     @contextmanager

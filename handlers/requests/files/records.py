@@ -4,7 +4,7 @@ import re
 
 from gridwarden.handlers.connectors.catalog import FileRecord
 from gridwarden.handlers.connectors.storage import ADLER32, Checksum
-from gridwarden.handlers.spine.errors import PermanentError
+from gridwarden.handlers.requests.failures import ContradictionError
 from gridwarden.schema.requests import File
 
 _NORMAL_ADLER32 = re.compile("[0-9a-f]{8}")
@@ -39,7 +39,7 @@ def agreed(claimed: FileRecord, *registered: FileRecord) -> FileRecord:
         # The same bytes under another GUID are still the same bytes.
         unnamed = FileRecord(claimed.lfn, claimed.size, claimed.checksum_type, claimed.checksum)
         if contradiction := known.contradiction(unnamed):
-            raise PermanentError(contradiction)
+            raise ContradictionError(contradiction)
         summed = known if known.checksum else claimed
         size = claimed.size if known.size is None else known.size
         guid = known.guid or claimed.guid

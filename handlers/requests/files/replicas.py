@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable, Collection, Sequence
 
 from gridwarden.handlers.connectors.catalog import Entry
 from gridwarden.handlers.connectors.storage.errors import StorageError
+from gridwarden.handlers.requests.failures import NoGoodReplicaError, NotRegisteredError
 from gridwarden.handlers.requests.files.locked_file import LockedFile, RehearsedFile
 from gridwarden.handlers.requests.files.records import agreed
 from gridwarden.handlers.requests.runner.holds import HeldError, Use
@@ -47,7 +48,7 @@ async def from_best_source(
 ) -> str:
     """Try the replicas that may serve as the source, those at the target's site first."""
     if not file.entries:
-        raise PermanentError(f"{file.lfn} is not registered")
+        raise NotRegisteredError(f"{file.lfn} is not registered")
     execution = file.execution
     named, storages = execution.operation.source_se, execution.context.config.storage
     sources = [name for name in named or file.places if name in file.places and name != target]
@@ -75,7 +76,7 @@ async def first_that_serves(
         else:
             return storage
     if all(isinstance(error, PermanentError) for error in errors):
-        raise PermanentError("; ".join([lack, *map(str, errors)]))
+        raise NoGoodReplicaError("; ".join([lack, *map(str, errors)])) from next(iter(errors), None)
     raise most_hopeful(errors)
 
 

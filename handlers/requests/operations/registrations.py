@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gridwarden.handlers.connectors.catalog import Catalog, Registration
 from gridwarden.handlers.requests.core.needs import Needs
+from gridwarden.handlers.requests.failures import NotRegisteredError
 from gridwarden.handlers.requests.files.records import agreed, record_of
 from gridwarden.handlers.requests.operations.handler import OperationHandler
 from gridwarden.handlers.requests.runner.execution import Execution
@@ -51,7 +52,7 @@ class RegisterReplica(RegisterFile):
         for position, file in enumerate(files):
             try:
                 if file.lfn is None or file.lfn not in known:
-                    raise PermanentError(f"{file.lfn} is not registered")
+                    raise NotRegisteredError(f"{file.lfn} is not registered")
                 record = agreed(record_of(file), known[file.lfn].file)
                 wanted[position] = Registration(record, target, file.pfn)
             except PermanentError as error:

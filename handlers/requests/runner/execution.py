@@ -15,6 +15,7 @@ from gridwarden.handlers.connectors.storage.errors import UnavailableError
 from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.progress import Unit
+from gridwarden.handlers.requests.failures import Failure, failure_of, with_attempt
 from gridwarden.handlers.requests.runner.holds import Demand, HeldError, Use
 from gridwarden.handlers.requests.runner.queue import Claim
 from gridwarden.handlers.requests.runner.results import Checkpoint, LeaseLostError, Tally
@@ -68,6 +69,7 @@ class Execution:
         self._dealt_with: set[int] = set()
         self._under_way: dict[int, File] = {}
         self._unsaved: list[Unit] = []
+        self._failures: list[Failure] = []
         self._most_attempts = 0
         self._has_logged = False
         self._follows_up = stored.memory is not None
@@ -140,8 +142,10 @@ class Execution:
         expected = isinstance(error, PermanentError | TemporaryError | InputError)
         text = storable(str(error) if expected else describe(error))[:_ERROR_CHARACTERS]
         permanent = isinstance(error, PermanentError)
-        if progress.fail(unit, text, permanent=permanent, max_attempts=self._settings.max_attempts):
+        most = self._settings.max_attempts
+        if again := progress.fail(unit, text, permanent=permanent, max_attempts=most):
             self._most_attempts = max(self._most_attempts, unit.attempt)
+        self._failures.append(failure_of(error, text, self.operation, final=not again))
         if not self._has_logged:
             self._has_logged = True
             trace = {} if expected else {"exc_info": error}
@@ -193,6 +197,8 @@ class Execution:
             )
         if isinstance(error, HeldError):
             self.held_by |= error.uses
+        if self._failures:
+            self._stored.failures = with_attempt(self._stored.failures, self._failures)
         settings, now = self._settings, self.now
         if self._most_attempts:
             wait = backoff(self._most_attempts, settings.first_retry, settings.longest_retry)

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import AbstractContextManager, asynccontextmanager, contextmanager
 from datetime import timedelta
 
-from gridwarden.handlers.spine.errors import TemporaryError
+from gridwarden.handlers.requests.failures import TimedOutError
 from gridwarden.schema.times import format_duration
 
 
@@ -31,7 +31,7 @@ class TimeLimit:
             if not deadline.expired():
                 raise
             limit = format_duration(timedelta(seconds=self._allowed))
-            raise TemporaryError(f"timed out after {limit}") from None
+            raise TimedOutError(f"timed out after {limit}") from None
         finally:
             self._deadline = None
 
