@@ -11,6 +11,7 @@ from gridwarden.handlers.scenarios.job import ScenariosJob
 from gridwarden.handlers.scenarios.view import deduced_states
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.spine import Spine
+from gridwarden.handlers.spine.user_code.loading import extend_import_path
 from gridwarden.handlers.status.job import StatusJob
 from gridwarden.handlers.status.view import storage_statuses
 from gridwarden.schema.config import Config
@@ -35,6 +36,7 @@ class Jobs:
 
 
 def assemble(spine: Spine, config: Config) -> Jobs:
+    extend_import_path(config.import_path)
     jobs = Jobs(
         StatusJob(spine, config, deduced_states),
         RequestsJob(spine, config, storage_statuses),
@@ -48,6 +50,7 @@ def assemble(spine: Spine, config: Config) -> Jobs:
 
 
 def check_jobs(file: ConfigFile, config: Config) -> list[Fault]:
+    extend_import_path(config.import_path)
     return [
         file.fault(fault.path, f"{spell_path(fault.path)}: {fault.cause}", warning=fault.warning)
         for job_type in _JOB_TYPES

@@ -1,6 +1,8 @@
 """An operation type of one's own: VerifyChecksum reads files back from a storage.
 
-With this folder on `PYTHONPATH`:
+In the configuration:
+
+    python_path = ["plugins"]
 
     [requests.handlers.VerifyChecksum]
     handler = "checksum_handler:VerifyChecksum"

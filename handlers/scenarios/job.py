@@ -10,8 +10,9 @@ from typing import Any
 import structlog
 
 from gridwarden.handlers.scenarios import plan, store
-from gridwarden.handlers.scenarios.actions.dispatch import DELIVERY
-from gridwarden.handlers.scenarios.actions.sender import ActionSender, load_action
+from gridwarden.handlers.scenarios.actions.dispatch import DELIVERY, USER_DELIVERY
+from gridwarden.handlers.scenarios.actions.sender import ActionSender
+from gridwarden.handlers.scenarios.actions.user_actions import load_action
 from gridwarden.handlers.scenarios.commands import RULES_CHANGED, Commands
 from gridwarden.handlers.scenarios.core.facts import Kind
 from gridwarden.handlers.scenarios.core.rankings import Rankings
@@ -52,15 +53,15 @@ class ScenariosJob(Job):
         self._sender = ActionSender(self)
         self._watcher = TopologyWatcher(self, self._begin_update)
         self._installer = TimerWorker(self, RULES_CHANGED, self._follow_rules)
-        self._deliveries = EffectWorker(
-            self,
-            DELIVERY,
-            self._sender.deliver,
-            retry=Retry(attempts=config.scenarios.call_attempts),
-            give_up=self._sender.give_up,
-        )
+        retry = Retry(attempts=config.scenarios.call_attempts)
+        self._deliveries = [
+            EffectWorker(
+                self, kind, self._sender.deliver, retry=retry, give_up=self._sender.give_up
+            )
+            for kind in (DELIVERY, USER_DELIVERY)
+        ]
         expiries = TimerWorker(self, EXPIRY, self._expire)
-        self.workers = (self._watcher, self._installer, expiries, self._deliveries)
+        self.workers = (self._watcher, self._installer, expiries, *self._deliveries)
         self.commands = Commands(self, self._catch_up)
         self.queries = Queries(self)
         self.inbox = Inbox(Queue.GRAPH_EVENT, GraphEvent.model_validate, self._apply, gap_for)
@@ -100,7 +101,8 @@ class ScenariosJob(Job):
         settings = config.scenarios
         self.templates = await asyncio.to_thread(TemplateStore, settings)
         self.config, self.rankings = config, Rankings(settings.rankings)
-        self._deliveries.retry = Retry(attempts=settings.call_attempts)
+        for worker in self._deliveries:
+            worker.retry = Retry(attempts=settings.call_attempts)
         self._sender.reconfigured()
         self._watcher.look_now()
         async with self.spine.transaction() as transaction:

@@ -1,6 +1,7 @@
 """Faults of the `[status]` section that show only across entries, or on loading code."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from gridwarden.handlers.connectors.channels import apprise_accepts
 from gridwarden.handlers.spine.job import SettingFault
@@ -16,14 +17,17 @@ from gridwarden.schema.matching import Scope
 from gridwarden.schema.statuses import Status
 
 
-def find_faults(settings: StatusSettings) -> Iterator[SettingFault]:
+def find_faults(
+    settings: StatusSettings, python_path: Sequence[Path] = ()
+) -> Iterator[SettingFault]:
+    folders = [*python_path, *settings.python_path]
     for section, entries, group, built_in in (
         ("policies", settings.policies, POLICY_GROUP, POLICY_TYPES),
         ("actions", settings.actions, ACTION_GROUP, tuple(ACTION_ARGS)),
     ):
         for name, entry in entries.items():
             if entry.type not in built_in and (
-                cause := load_fault(entry.type, group, built_in, settings.python_path)
+                cause := load_fault(entry.type, group, built_in, folders)
             ):
                 yield SettingFault(("status", section, name, "type"), cause)
     for name in settings.notify or ():

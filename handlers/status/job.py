@@ -67,7 +67,7 @@ class StatusJob(Job):
         super().__init__(spine, config)
         self._context = context = StatusContext(spine, config, deduced_states)
         self._storages = Storages(config)
-        self._pool = PluginPool(config.status.python_path)
+        self._pool = PluginPool(config.import_path)
         self.poller = SourcePoller(context, self._storages)
         self.commands = commands.Commands(context)
         self.queries = queries.Queries(context, self.poller)
@@ -126,7 +126,7 @@ class StatusJob(Job):
 
     @classmethod
     def check(cls, config: Config) -> Sequence[SettingFault]:
-        return list(checks.find_faults(config.status))
+        return list(checks.find_faults(config.status, config.python_path))
 
     async def start(self) -> None:
         await self._context.transact(partial(self._adopt, None))
@@ -134,7 +134,7 @@ class StatusJob(Job):
     async def reconfigure(self, config: Config, cause: CauseId) -> None:
         self._context.adopt(config)
         self._storages.reconfigure(config)
-        await self._pool.restart(config.status.python_path)
+        await self._pool.restart(config.import_path)
         await self._context.transact(partial(self._adopt, cause))
         self.config = config
 

@@ -103,7 +103,7 @@ class Planner:
         self._config = config
         self._states = states
         self._rulebook = Rulebook(config.status, config.storage)
-        self._pool = PluginPool(config.status.python_path)
+        self._pool = PluginPool(config.import_path)
         self._plan = StatusPlan()
         self._sites: set[str] = set()
         self._members: dict[str, dict[str, Witness]] = {}

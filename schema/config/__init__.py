@@ -1,5 +1,7 @@
 """The configuration file, validated whole."""
 
+from pathlib import Path
+
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config.alertmanager import AlertmanagerSettings
 from gridwarden.schema.config.client import ClientSettings
@@ -29,6 +31,8 @@ class Config(ClosedModel):
     """Names this installation in events and notifications."""
     state_dir: ConfigPath | None = None
     """Default: `$STATE_DIRECTORY`, else `$XDG_STATE_HOME/gridwarden`."""
+    python_path: list[ConfigPath] = []
+    """Folders with your own policies, actions, handlers and connectors."""
     database: DatabaseSettings = DatabaseSettings()
     broker: BrokerSettings = BrokerSettings()
     http: HttpSettings = HttpSettings()
@@ -49,3 +53,7 @@ class Config(ClosedModel):
 
     client: ClientSettings = ClientSettings()
     proxy: ProxySettings = ProxySettings()
+
+    @property
+    def import_path(self) -> list[Path]:
+        return [*self.python_path, *self.status.python_path]

@@ -77,6 +77,7 @@ class StatusSettings(ClosedModel):
     tokens: TokenSettings = TokenSettings()
     mail: MailSettings = MailSettings()
     python_path: list[ConfigPath] = []
+    """Added to the top-level `python_path`."""
     """Folders that hold the user's own policies and actions."""
     history_retention: Period = timedelta(days=1080)
     """Also for silences that have ended."""

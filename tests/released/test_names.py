@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 from itertools import groupby
 from pathlib import Path
 from pkgutil import resolve_name
@@ -70,3 +72,9 @@ def test_a_former_keyword_and_attribute_reach_the_present_ones():
     assert Catalogs.__module__ == "gridwarden.handlers.requests.files.catalogs"
     assert Office.desk is Office.enforcer
     assert "mine" in vars(Prober(office="mine", storages=None)).values()
+
+
+@pytest.mark.parametrize("first", ["daemon.candidacy:Candidacy", "handlers.status.desk:Desk"])
+def test_a_former_name_can_be_a_programs_first_import(first):
+    module, name = first.split(":")
+    subprocess.run([sys.executable, "-c", f"from gridwarden.{module} import {name}"], check=True)

@@ -16,6 +16,7 @@ from gridwarden.handlers.requests.operations import (
 )
 from gridwarden.handlers.requests.operations.handler import OperationHandler
 from gridwarden.handlers.spine.job import SettingFault
+from gridwarden.handlers.spine.user_code.isolation import isolated
 from gridwarden.handlers.spine.user_code.loading import load_plugin
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.requests import HandlerSection
@@ -100,4 +101,4 @@ def _build(kind: str, section: HandlerSection) -> OperationHandler:
     found = found or load_plugin(name, ENTRY_POINTS, tuple(_BUILT_IN))
     if not (isinstance(found, type) and issubclass(found, OperationHandler)):
         raise InputError(f"{name} is not a subclass of OperationHandler")
-    return found(section.read_as(found.Settings))
+    return isolated(found)(section.read_as(found.Settings))

@@ -28,6 +28,13 @@ class Delivery:
 
 
 DELIVERY = TaskKind("scenario-call", Delivery)
+# Users' own actions may hang, so they have workers of their own, and delay no webhook or workflow.
+USER_DELIVERY = TaskKind("scenario-user-action", Delivery)
+
+
+def _schedule(transaction: Transaction, delivery: Delivery, cause: CauseId) -> None:
+    built_in = delivery.call.action in list(ActionType)
+    transaction.schedule(DELIVERY if built_in else USER_DELIVERY, delivery, cause)
 
 
 def describe_call(call: Call) -> str:
@@ -74,7 +81,7 @@ async def _deliver_in_order(transaction: Transaction, changes: Sequence[Change])
         waiting_undos = {row["run"] for row in rows}
     for cause, call, undo in changes:
         if call.run not in (waiting_undos if undo else waiting_calls):
-            transaction.schedule(DELIVERY, Delivery(call, undo), cause)
+            _schedule(transaction, Delivery(call, undo), cause)
         elif call.run not in waiting_undos:
             tell_of_call(transaction, call, " was put behind an earlier undo", cause)
 
@@ -96,9 +103,9 @@ async def finish(transaction: Transaction, delivery: Delivery) -> None:
     """The delivery has succeeded or been given up, so what waited for it may follow."""
     if delivery.undo:
         for call, cause in await ordering.leave(transaction.connection, delivery.call):
-            transaction.schedule(DELIVERY, Delivery(call), cause)
+            _schedule(transaction, Delivery(call), cause)
     elif cause := await transaction.connection.fetchval(sql.end, delivery.call.run):
-        transaction.schedule(DELIVERY, Delivery(delivery.call, undo=True), cause)
+        _schedule(transaction, Delivery(delivery.call, undo=True), cause)
 
 
 async def active_actions(

@@ -1,57 +1,33 @@
 """Delivers calls to Mistral, to webhooks and to users' own actions."""
 
-import asyncio
-import inspect
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from http import HTTPStatus
-from typing import Any, Protocol
 
 import aiohttp
 import orjson
 
+from gridwarden.handlers.connectors.credentials import tls_context
 from gridwarden.handlers.connectors.web import (
     NETWORK_ERRORS,
     describe_network_error,
     open_session,
-    tls_for,
 )
 from gridwarden.handlers.scenarios.actions import dispatch
 from gridwarden.handlers.scenarios.actions.dispatch import Delivery, describe_call
+from gridwarden.handlers.scenarios.actions.user_actions import UserActions
 from gridwarden.handlers.spine.causes import CauseKind
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.transaction import Transaction
-from gridwarden.handlers.spine.user_code.loading import load_plugin
 from gridwarden.handlers.spine.work.tasks import Settle, Task
-from gridwarden.schema.config.scenarios import CalleeSettings, MistralSettings, OwnActionSettings
-from gridwarden.schema.faults import InputError, describe
+from gridwarden.schema.config.scenarios import CalleeSettings, MistralSettings
 from gridwarden.schema.scenarios import Call
 from gridwarden.schema.templates.model import ActionType
 
-# Users' code may block for ever, so it must not use up the threads that the daemon shares.
-_THREADS = ThreadPoolExecutor(max_workers=8, thread_name_prefix="scenario-action")
 _TIMEOUT_SECONDS = 30
 # A changed credential is put right by a reload, so these are worth another try.
 _PASSING = (401, 403, 408, 425, 429)
-
-
-class OwnAction(Protocol):
-    """Built from its `args`. `do`, and `undo` if there is one, may be plain or `async`."""
-
-    def do(self, call: Call) -> object: ...
-
-
-def load_action(settings: OwnActionSettings) -> OwnAction:
-    factory: Any = load_plugin(settings.type, "gridwarden.scenario_actions")
-    try:
-        action: OwnAction = factory(**settings.args)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot build {settings.type!r}: {describe(error)}") from error
-    if not callable(getattr(action, "do", None)):
-        raise InputError(f"{settings.type!r} has no method do(call)")
-    return action
 
 
 class ActionSender:
@@ -59,10 +35,10 @@ class ActionSender:
         self._job = job
         self._session: aiohttp.ClientSession | None = None
         self._keystone_token: str | None = None
-        self._own: dict[str, OwnAction] = {}
+        self._user_actions = UserActions()
 
     def reconfigured(self) -> None:
-        self._keystone_token, self._own = None, {}
+        self._keystone_token, self._user_actions = None, UserActions()
 
     async def close(self) -> None:
         if self._session:
@@ -85,7 +61,7 @@ class ActionSender:
         elif call.action == ActionType.WEBHOOK and call.arguments["endpoint"] in settings.webhooks:
             await self._notify(settings.webhooks[call.arguments["endpoint"]], call, undo)
         elif call.action in settings.actions:
-            await self._run_own(settings.actions[call.action], call, undo)
+            await self._user_actions.run(settings.actions[call.action], call, undo)
         else:
             raise PermanentError(f"nothing is configured for {describe_call(call)}")
         return lambda transaction: dispatch.finish(transaction, task.payload)
@@ -145,28 +121,13 @@ class ActionSender:
         name = f"webhook {call.arguments['endpoint']}"
         await self._post(name, webhook, webhook.url.get_secret_value(), body, headers)
 
-    async def _run_own(self, settings: OwnActionSettings, call: Call, undo: bool) -> None:
-        if call.action not in self._own:
-            self._own[call.action] = load_action(settings)
-        method = getattr(self._own[call.action], "undo" if undo else "do", None)
-        try:
-            if inspect.iscoroutinefunction(method):
-                await method(call)
-            elif method:
-                result = await asyncio.get_running_loop().run_in_executor(_THREADS, method, call)
-                if inspect.isawaitable(result):  # A plain decorator hides that it is `async`.
-                    await result
-        except SystemExit as stop:
-            # It would end the daemon, and then each one that takes the stored call over.
-            raise TemporaryError(f"{call.action} called exit({stop.code!r})") from None
-
     async def _post(
         self, name: str, callee: CalleeSettings, url: str, body: object, headers: dict[str, str]
     ) -> Mapping[str, str]:
         """Returns the answer's headers. Errors say `name`, because a URL may be a secret."""
         if self._session is None:
             self._session = open_session(_TIMEOUT_SECONDS)
-        trust = tls_for(url, callee.authorities)
+        trust = tls_context(callee.authorities)
         try:
             async with self._session.post(
                 url, json=body, headers=headers, ssl=trust, allow_redirects=False

@@ -1,6 +1,10 @@
 """Finds users' own code, by import path or by entry point."""
 
+import sys
+from collections.abc import Iterable
+from importlib import invalidate_caches
 from importlib.metadata import entry_points
+from pathlib import Path
 from pkgutil import resolve_name
 
 from gridwarden.schema.faults import InputError, describe, suggestion
@@ -17,3 +21,9 @@ def load_plugin(name: str, group: str, built_in: tuple[str, ...] = ()) -> object
         return registered[name].load() if name in registered.names else resolve_name(name)
     except Exception as error:
         raise InputError(f"cannot load {name!r}: {describe(error)}") from error
+
+
+def extend_import_path(folders: Iterable[Path]) -> None:
+    """The folders come last, so that no file of the user's hides a module that the daemon needs."""
+    sys.path += [folder for folder in map(str, folders) if folder not in sys.path]
+    invalidate_caches()

@@ -5,6 +5,7 @@ from importlib.metadata import entry_points
 from pkgutil import resolve_name
 from typing import Generic, TypeVar, cast
 
+from gridwarden.handlers.spine.user_code.isolation import isolated
 from gridwarden.handlers.spine.user_code.loading import load_plugin
 
 Kind = TypeVar("Kind")
@@ -26,6 +27,6 @@ class Registry(Generic[Kind]):
             if name in self.built_in:
                 found = resolve_name(self.built_in[name])
             else:
-                found = load_plugin(name, self.group, tuple(self.built_in))
+                found = isolated(load_plugin(name, self.group, tuple(self.built_in)))
             self._loaded[name] = cast(Kind, found)
         return self._loaded[name]
