@@ -1,5 +1,6 @@
 """The base of every model whose keys a person types."""
 
+from itertools import islice
 from typing import Any, Self
 
 from pydantic import (
@@ -12,6 +13,8 @@ from pydantic import (
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from gridwarden.schema.faults import suggestion
+
+_MOST_KEYS = 100
 
 
 class ClosedModel(BaseModel):
@@ -27,6 +30,8 @@ class ClosedModel(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _suggest_keys(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(data, dict) and len(data) > _MOST_KEYS:
+            data = cls._with_few_unknown_keys(data)
         try:
             return validate(data)
         except ValidationError as error:
@@ -34,6 +39,14 @@ class ClosedModel(BaseModel):
             raise ValidationError.from_exception_data(
                 cls.__name__, details, hide_input=True
             ) from None
+
+    @classmethod
+    def _with_few_unknown_keys(cls, data: dict[Any, Any]) -> dict[Any, Any]:
+        """A few unknown keys refuse the input as surely as a million, and cost less to describe."""
+        if cls.model_config.get("extra") != "forbid":
+            return data
+        known = {key for name, field in cls.model_fields.items() for key in (name, field.alias)}
+        return dict(islice(data.items(), _MOST_KEYS)) | {k: data[k] for k in known if k in data}
 
     @classmethod
     def _with_suggestion(cls, detail: ErrorDetails) -> InitErrorDetails:

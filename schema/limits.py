@@ -6,3 +6,5 @@ NESTING_DEPTH = 64
 NAME_BYTES = 1024
 TEMPLATE_BYTES = 2**20
 PAGE_ITEMS = 10_000
+PAGE_BYTES = 8 * 2**20
+"""A page ends early with the item that takes it past this size."""

@@ -169,7 +169,7 @@ class Operation(_Parts[File], WireModel):  # type: ignore[misc]  # It iterates o
     creation_time: WireTime | None = Field(default=None, alias="CreationTime")
     submit_time: WireTime | None = Field(default=None, alias="SubmitTime")
     last_update: WireTime | None = Field(default=None, alias="LastUpdate")
-    files: list[File] = Field(default_factory=list, alias="Files")
+    files: list[File] = Field(default_factory=list, alias="Files", fail_fast=True)
 
     @computed_field(alias="Status")  # type: ignore[prop-decorator]
     @property
@@ -221,7 +221,7 @@ class Request(_Parts[Operation], WireModel):  # type: ignore[misc]  # Likewise.
     submit_time: WireTime | None = Field(default=None, alias="SubmitTime")
     last_update: WireTime | None = Field(default=None, alias="LastUpdate")
     not_before: WireTime | None = Field(default=None, alias="NotBefore")
-    operations: list[Operation] = Field(default_factory=list, alias="Operations")
+    operations: list[Operation] = Field(default_factory=list, alias="Operations", fail_fast=True)
 
     @computed_field(alias="Status")  # type: ignore[prop-decorator]
     @property

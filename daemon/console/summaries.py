@@ -30,7 +30,8 @@ class Summaries:
         self._connect = scenarios.spine.database.connection
 
     async def overview(self, most_sites: int) -> Row:
-        async with self._connect() as connection:
+        async with self._connect() as connection, connection.transaction():
+            await connection.execute(sql.join_in_bulk)
             return await overview(connection, self._scenarios.rankings, most_sites)
 
     async def search(self, text: str) -> list[Row]:

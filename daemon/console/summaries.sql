@@ -1,3 +1,8 @@
+-- name: join_in_bulk
+-- The overview joins whole sets. Straight after an alarm storm the statistics still call those sets
+-- tiny, and the nested loops that PostgreSQL would then choose take quadratic time.
+SET LOCAL enable_nestloop = off
+
 -- name: sites
 -- An element counts once, under the most restrictive status of its rows. $1 lists the statuses.
 SELECT site, own, ($1::text[])[rank] AS status, count(*)

@@ -33,6 +33,7 @@ from gridwarden.schema.config import Config
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.names import Name
 from gridwarden.schema.queues import Queue
+from gridwarden.schema.request_limits import check_counts
 from gridwarden.schema.request_views import RequestFilter
 from gridwarden.schema.requests import Request, RequestStatus
 
@@ -102,7 +103,11 @@ class RequestsJob(Job):
 
     async def observe(self) -> Mapping[str, Any]:
         page = await self.queries.page(RequestFilter(), limits.PAGE_ITEMS)
-        return {"requests": [request.to_wire() for request in page.items]}
+        requests = page.items
+        while page.next:
+            page = await self.queries.page(RequestFilter(), limits.PAGE_ITEMS, int(page.next))
+            requests += page.items
+        return {"requests": [request.to_wire() for request in requests]}
 
     async def gauges(self) -> Mapping[str, Mapping[str, int]]:
         summary = await self.queries.summary()
@@ -110,6 +115,7 @@ class RequestsJob(Job):
         return {"requests": by_status, "waiting_requests": {"held": summary.held_requests}}
 
     def _parse(self, wire: dict[str, JsonValue]) -> Request:
+        check_counts(wire, self.config.requests.max_files)
         request = Request.model_validate(wire)
         self.executor.handlers.validate(request)
         return request

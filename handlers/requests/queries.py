@@ -1,8 +1,6 @@
 """Lists and counts of requests."""
 
-from collections.abc import Callable
 from operator import itemgetter
-from typing import TypeVar
 
 from asyncpg import Record
 
@@ -12,14 +10,14 @@ from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
+from gridwarden.handlers.spine.work.pacing import paced
+from gridwarden.schema import limits
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.request_views import RequestFilter, RequestRow, RequestSummary
 from gridwarden.schema.requests import Request, RequestStatus
 
 sql = Statements(__file__)
-
-Item = TypeVar("Item")
 
 _HELD = "EXISTS (SELECT FROM request_holds WHERE request_id = id)"
 _CONDITIONS = {
@@ -74,10 +72,11 @@ class Queries:
 async def page(
     connection: Connection, wanted: RequestFilter, limit: int, after: int | None, newest: bool
 ) -> Page[Request]:
-    def read(row: Record) -> Request:
-        return Stored.load(row).request
-
-    return await _select(connection, sql.page, read, wanted, limit, after, newest)
+    found, total = await _select(connection, sql.page, wanted, limit, after, newest)
+    requests = {
+        row["id"]: Stored.load(row).request async for row in paced(found[:limit]) if row["document"]
+    }
+    return cut_page(found, len(requests), total, lambda row: requests[row["id"]], itemgetter("id"))
 
 
 async def rows(
@@ -86,7 +85,8 @@ async def rows(
     def read(row: Record) -> RequestRow:
         return RequestRow.model_validate(dict(row))
 
-    return await _select(connection, sql.rows, read, wanted, limit, after, newest)
+    found, total = await _select(connection, sql.rows, wanted, limit, after, newest)
+    return cut_page(found, limit, total, read, itemgetter("id"))
 
 
 async def summary(connection: Connection) -> RequestSummary:
@@ -102,12 +102,12 @@ async def summary(connection: Connection) -> RequestSummary:
 async def _select(
     connection: Connection,
     statement: str,
-    read: Callable[[Record], Item],
     wanted: RequestFilter,
     limit: int,
     after: int | None,
     newest: bool,
-) -> Page[Item]:
+) -> tuple[list[Record], int]:
+    """The rows for one page, and how many requests pass the filter."""
     given = {key: value for key, value in wanted if value is not None}
     clauses = [_CONDITIONS[key].format(f"${place}") for place, key in enumerate(given, start=1)]
     conditions, values = " AND ".join(clauses) or "true", list(given.values())
@@ -116,7 +116,9 @@ async def _select(
         values.append(after)
         conditions += f" AND id {'<' if newest else '>'} ${len(values)}"
     statement = statement.format(
-        conditions=conditions, direction="DESC" if newest else "ASC", limit=f"${len(values) + 1}"
+        conditions=conditions,
+        direction="DESC" if newest else "ASC",
+        limit=f"${len(values) + 1}",
+        most_bytes=limits.PAGE_BYTES,
     )
-    found = await connection.fetch(statement, *values, rows_to_fetch(limit))
-    return cut_page(found, limit, total, read, itemgetter("id"))
+    return await connection.fetch(statement, *values, rows_to_fetch(limit)), total

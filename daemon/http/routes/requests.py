@@ -1,14 +1,18 @@
 """Requests, in DIRAC's wire form, and the built-in catalog."""
 
+from contextlib import suppress
+from json import JSONDecodeError
 from typing import Annotated, Literal
 from uuid import UUID
 
 from fastapi import APIRouter, Body, Depends, Path, Query
+from fastapi import Request as HttpRequest
 
 from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
 from gridwarden.schema.commands import Reasoned
 from gridwarden.schema.names import Name
 from gridwarden.schema.pages import Page
+from gridwarden.schema.request_limits import check_counts
 from gridwarden.schema.request_views import (
     Assignment,
     CatalogFile,
@@ -28,6 +32,12 @@ router = APIRouter(prefix="/api/v1", tags=["requests"])
 RequestId = Annotated[int, Path(ge=0, lt=2**63)]
 # Left to itself, FastAPI takes a sequence for uploaded files.
 Submitted = Annotated[Request, Body()]
+
+
+async def _check_counts(call: HttpRequest, _: Operating, daemon: Running) -> None:
+    """FastAPI runs a dependency before it validates the body."""
+    with suppress(JSONDecodeError, UnicodeDecodeError):  # The validation will name these.
+        check_counts(await call.json(), daemon.config.requests.max_files)
 
 
 async def _filter(
@@ -66,7 +76,7 @@ async def list_requests(
     chosen: Annotated[RequestFilter, Depends(_filter)],
     order: Literal["oldest", "newest"] = "oldest",
 ) -> Page[Request]:
-    """Requests with their operations and files."""
+    """Requests with their operations and files. A page ends early once it holds 8 MiB."""
     after = paging.number if paging.cursor else None
     return await daemon.jobs.requests.queries.page(
         chosen, paging.limit, after, newest=order == "newest"
@@ -88,7 +98,7 @@ async def list_request_rows(
     )
 
 
-@router.post("/requests", status_code=201)
+@router.post("/requests", status_code=201, dependencies=[Depends(_check_counts)])
 async def create_request(request: Submitted, caller: Operating, daemon: Running) -> Request:
     """Submit one request and get it back as stored. Unlike a message, a bad one is not kept."""
     return await daemon.jobs.requests.commands.create(request, caller.acting(""))
@@ -122,7 +132,7 @@ async def get_request(request_id: RequestId, _: Reader, daemon: Running) -> Requ
     return await daemon.jobs.requests.queries.get(request_id)
 
 
-@router.put("/requests/{request_id}")
+@router.put("/requests/{request_id}", dependencies=[Depends(_check_counts)])
 async def update_request(
     request_id: RequestId,
     request: Submitted,

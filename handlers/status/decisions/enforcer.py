@@ -5,6 +5,7 @@ never overlap. Rows change in memory, and `close` writes them together.
 """
 
 import asyncio
+from collections import Counter
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
@@ -18,7 +19,13 @@ from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.core.tokens import next_inspection, release_token
 from gridwarden.handlers.status.core.verdicts import Verdict
-from gridwarden.handlers.status.decisions.caps import BanCounter, Group, reconsider_withheld
+from gridwarden.handlers.status.decisions.caps import (
+    BanCounter,
+    Group,
+    GroupKey,
+    groups_of,
+    reconsider_withheld,
+)
 from gridwarden.handlers.status.decisions.elements import LoadedElements
 from gridwarden.handlers.status.decisions.freezes import Freezes
 from gridwarden.handlers.status.recorder import HEALTHY, Recorder, Trigger, known
@@ -66,7 +73,8 @@ class Enforcer(LoadedElements):
         self._retired: list[Row] = []
         self._sites_to_decide: dict[Row, tuple[Trigger, Answers | None, bool]] = {}
         self._sites_touched: dict[str, int | None] = {}
-        self._made_room = False
+        self._vacancies = Counter[GroupKey]()
+        self._vacancies_unknown = False
         self._writing: asyncio.Task[None] | None = None
 
     @asynccontextmanager
@@ -133,6 +141,8 @@ class Enforcer(LoadedElements):
         if decision.leaning and decision.status is row.status:
             memory["leaning"] = decision.leaning
         newly_withheld = full if row.withheld_by != decision.withheld_by else None
+        if row.withheld_by not in (None, decision.withheld_by):
+            self.make_room(row)  # It may have been woken for a place that is still free.
         row.reason, row.withheld_by = decision.reason, decision.withheld_by
         # If a winning verdict has just changed, it explains the decision. Otherwise, or after an
         # approval, also cite the trigger.
@@ -159,11 +169,14 @@ class Enforcer(LoadedElements):
         self.recorder.status_changed(row, previous, row.memory.get("actions", ()), *parents)
         self.touch_site(row)
         if was_out_of_use and not row.out_of_use:
-            self.make_room()
+            self.make_room(row)
 
-    def make_room(self) -> None:
-        """A ban no longer counts against its caps, so a withheld one may take its place."""
-        self._made_room = bool(self.rulebook.cap_index)
+    def make_room(self, row: Row | None = None) -> None:
+        """The row gives up its place under its caps, so a withheld ban may take that place."""
+        if row:
+            self._vacancies.update(groups_of(row, self.rulebook))
+        else:
+            self._vacancies_unknown = bool(self.rulebook.cap_index)
 
     def touch_site(self, row: Row) -> None:
         if row.site and self.rulebook.propagates and row.speaks_for_site:
@@ -184,12 +197,12 @@ class Enforcer(LoadedElements):
         self._sites_to_decide.pop(row, None)
         if row.stored:
             self._retired.append(row)
-        elif row in self.unsaved:
-            self.unsaved.remove(row)
+        elif not self.elements[row.name]:
+            self._ban_counter.discount(row, self.unsaved)
         self.recorder.retired(row, cause)
         self.touch_site(row)
-        if row.out_of_use:
-            self.make_room()
+        if row.out_of_use or row.withheld_by:
+            self.make_room(row)
 
     def release(self, row: Row, parent: CauseId | None) -> Trigger:
         """Return the row to the policies."""
@@ -216,9 +229,10 @@ class Enforcer(LoadedElements):
             await self._decide_sites()
             await self._write_rows()
         await self.recorder.write()
-        if self._made_room:
+        if self._vacancies or self._vacancies_unknown:
             await self.transaction.writer.send()
-            await reconsider_withheld(self.connection, self.now)
+            vacancies = None if self._vacancies_unknown else self._vacancies
+            await reconsider_withheld(self.connection, self.now, vacancies)
             self.transaction.wake(INSPECTOR)
 
     async def _decide_sites(self) -> None:

@@ -1,0 +1,17 @@
+"""Counts a request's parts before they are validated, which costs a thousand times as much."""
+
+from typing import Any
+
+from gridwarden.schema.faults import InputError
+
+
+def check_counts(wire: object, max_files: int) -> None:
+    """Raise `InputError` if an operation has too many files. Other faults are left for later."""
+    for position, operation in enumerate(_parts(wire, "Operations")):
+        if len(_parts(operation, "Files")) > max_files:
+            raise InputError(f"Operations[{position}].Files: more than the limit of {max_files:,}")
+
+
+def _parts(wire: object, key: str) -> list[Any]:
+    parts = (wire.get(key) or wire.get(key.lower())) if isinstance(wire, dict) else None
+    return parts if isinstance(parts, list) else []
