@@ -73,6 +73,7 @@ FORMER_NAMES = {
     "handlers.requests.job:RequestsJob.services": "context",
     "handlers.requests.job:RequestsJob.summary": "queries.summary",
     "handlers.requests.listing": "handlers.requests.queries",
+    "handlers.requests.listing:Item": "schema.pages:Row",
     "handlers.requests.locked_file": "handlers.requests.files.locked_file",
     "handlers.requests.locks": "handlers.requests.files.locks",
     "handlers.requests.operations.fts:cancel(services)": "context",
