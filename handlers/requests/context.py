@@ -3,7 +3,7 @@
 from gridwarden.handlers.connectors.dirac import Dirac
 from gridwarden.handlers.connectors.fts import Fts
 from gridwarden.handlers.connectors.storage import Storages
-from gridwarden.handlers.requests.files.catalogs import Catalogs
+from gridwarden.handlers.requests.files.catalogs import Catalogs, RehearsedCatalogs
 from gridwarden.handlers.requests.files.locks import FileLocks
 from gridwarden.handlers.requests.files.pending_deletions import PendingDeletions
 from gridwarden.handlers.requests.files.removal import Removals
@@ -19,7 +19,8 @@ class RequestsContext:
         self.spine = job.spine
         self.config = job.config
         self.storages = Storages(job.config)
-        self.catalogs = Catalogs(job.spine, job.config)
+        catalogs = RehearsedCatalogs if job.spine.rehearsal else Catalogs
+        self.catalogs = catalogs(job.spine, job.config)
         self.fts = Fts(job.config)
         self.dirac = Dirac(job.config)
         self.holds = Holds(job, statuses)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config.alertmanager import AlertmanagerSettings
+from gridwarden.schema.config.catalogs import CatalogSection
 from gridwarden.schema.config.client import ClientSettings
 from gridwarden.schema.config.credentials import CredentialSettings
 from gridwarden.schema.config.dirac import DiracSettings
@@ -45,6 +46,7 @@ class Config(ClosedModel):
     placement: PlacementSettings = PlacementSettings()
 
     storage: dict[Name, StorageSettings] = {}
+    catalogs: dict[Name, CatalogSection] = {}
     credentials: dict[Name, CredentialSettings] = {}
     rucio: RucioSettings | None = None
     fts: FtsSettings | None = None

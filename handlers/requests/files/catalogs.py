@@ -1,66 +1,132 @@
 """The catalogs that an operation's `Catalog` can name."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+
+from pydantic import ValidationError
 
 from gridwarden.handlers.connectors.catalog import Catalog
-from gridwarden.handlers.connectors.rucio.catalog import RucioCatalog
+from gridwarden.handlers.connectors.catalog_types import (
+    ActsForOwners,
+    CatalogType,
+    OpenCatalog,
+    read_section,
+)
+from gridwarden.handlers.connectors.credentials import DAEMON, Identity
 from gridwarden.handlers.requests.files.builtin_catalog import BuiltInCatalog
+from gridwarden.handlers.requests.files.write_only import WriteOnlyCatalog
 from gridwarden.handlers.spine.errors import PermanentError
 from gridwarden.handlers.spine.job import SettingFault
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.schema.config import Config
+from gridwarden.schema.config.catalogs import CatalogSection
 from gridwarden.schema.config.requests import BUILT_IN_CATALOG
-from gridwarden.schema.faults import suggestion
+from gridwarden.schema.faults import InputError, fault_path, suggestion
 from gridwarden.schema.requests import Operation
 
-_RUCIO = ("Rucio", "RucioFileCatalog")
+# These names need no section. A section of the same name takes the place of one.
+_IMPLIED = {
+    BUILT_IN_CATALOG: CatalogSection(type="built-in"),
+    "Rucio": CatalogSection(type="rucio"),
+    "RucioFileCatalog": CatalogSection(type="rucio"),
+}
+
+
+class BuiltInType(CatalogType):
+    def open(self, config: Config, spine: Spine) -> BuiltInCatalog:
+        return BuiltInCatalog(spine)
 
 
 class Catalogs:
     def __init__(self, spine: Spine, config: Config) -> None:
         self.built_in = BuiltInCatalog(spine)
-        self._rehearsing = spine.rehearsal is not None
-        self._config = config
-        self._rucio: RucioCatalog | None = None
-        self._replaced: list[RucioCatalog] = []
+        """The tables in the daemon's own database, whether or not a name leads to them."""
+        self._spine = spine
+        self._open: dict[str, Callable[[Identity], Catalog]] = {}
+        self._to_close: list[OpenCatalog] = [self.built_in]
+        self.reconfigure(config)
 
     def __getitem__(self, name: str) -> Catalog:
-        if fault := _fault(self._config, name):
-            raise PermanentError(fault)
-        if name == BUILT_IN_CATALOG or self._rehearsing or self._config.rucio is None:
-            return self.built_in
-        self._rucio = self._rucio or RucioCatalog(self._config.rucio)
-        return self._rucio
+        return self.open(name, DAEMON)
 
-    def chosen_by(self, operation: Operation) -> dict[str, Catalog]:
-        return {name: self[name] for name in operation.catalog or self._config.requests.catalogs}
+    def open(self, name: str, identity: Identity) -> Catalog:
+        """A catalog whose calls are made on behalf of `identity`."""
+        if name not in self._open:
+            if fault := _fault(self._config, self._types, name):
+                raise PermanentError(fault)
+            catalog = self._connect(self._types[name])
+            self._to_close.append(catalog)
+            by_owner = catalog.acting_for if isinstance(catalog, ActsForOwners) else None
+            self._open[name] = by_owner or (lambda _: catalog)
+        return self._open[name](identity)
 
-    def configured(self) -> dict[str, Catalog]:
-        names = [BUILT_IN_CATALOG, *(_RUCIO[:1] if self._config.rucio else ())]
-        return {name: self[name] for name in names}
+    def chosen_by(self, operation: Operation, identity: Identity = DAEMON) -> dict[str, Catalog]:
+        """The catalogs that can be read come first, and the write-only ones last."""
+        names = operation.catalog or [*self._config.requests.catalogs, *self._write_only]
+        chosen = {name: self.open(name, identity) for name in names if name not in self._write_only}
+        master = next(iter(chosen.values()), None)
+        for name in names:
+            if name in self._write_only:
+                chosen[name] = WriteOnlyCatalog(name, self.open(name, identity), master)
+        return chosen
+
+    def configured(self, identity: Identity = DAEMON) -> dict[str, Catalog]:
+        """Every catalog that can be read."""
+        return {
+            name: self.open(name, identity)
+            for name, kind in self._types.items()
+            if not kind.write_only and not kind.lack(self._config)
+        }
 
     def reconfigure(self, config: Config) -> None:
-        if self._rucio and config.rucio != self._config.rucio:
-            # Work under way still uses it.
-            self._replaced.append(self._rucio)
-            self._rucio = None
+        """Catalogs that are open stay so, because work under way still uses them."""
         self._config = config
+        self._types = {name: read_section(each) for name, each in _sections(config).items()}
+        self._write_only = [name for name, kind in self._types.items() if kind.write_only]
+        self._open = {}
 
     async def close(self) -> None:
-        for catalog in (self.built_in, self._rucio, *self._replaced):
-            if catalog:
-                await catalog.close()
+        for catalog in self._to_close:
+            await catalog.close()
+
+    def _connect(self, kind: CatalogType) -> OpenCatalog:
+        return kind.open(self._config, self._spine)
+
+
+class RehearsedCatalogs(Catalogs):
+    """In a timeline, every name leads to the built-in catalog."""
+
+    def _connect(self, kind: CatalogType) -> OpenCatalog:
+        return self.built_in
 
 
 def check_catalogs(config: Config) -> Iterator[SettingFault]:
-    for name in config.requests.catalogs:
-        if fault := _fault(config, name):
+    types: dict[str, CatalogType] = {}
+    for name, section in _sections(config).items():
+        try:
+            types[name] = read_section(section)
+        except ValidationError as error:
+            for detail in error.errors():
+                cause = detail["msg"].removeprefix("Value error, ")
+                yield SettingFault(("catalogs", name, *fault_path(detail)), cause)
+        except InputError as error:
+            yield SettingFault(("catalogs", name, "type"), str(error))
+        else:
+            if name in config.catalogs and (fault := _fault(config, types, name)):
+                yield SettingFault(("catalogs", name), fault)
+    defaults = config.requests.catalogs
+    for name in defaults:
+        if name not in config.catalogs and (fault := _fault(config, types, name)):
             yield SettingFault(("requests", "catalogs"), fault)
+    if all(name in types and types[name].write_only for name in defaults):
+        yield SettingFault(("requests", "catalogs"), "needs a catalog that is not write-only")
 
 
-def _fault(config: Config, name: str) -> str | None:
-    if name in _RUCIO:
-        return None if config.rucio else f"catalog {name} needs a [rucio] section"
-    if name != BUILT_IN_CATALOG:
-        return f"unknown catalog {name!r}" + suggestion(name, (BUILT_IN_CATALOG, _RUCIO[0]))
-    return None
+def _sections(config: Config) -> dict[str, CatalogSection]:
+    return _IMPLIED | config.catalogs
+
+
+def _fault(config: Config, types: dict[str, CatalogType], name: str) -> str | None:
+    if name not in types:
+        return f"unknown catalog {name!r}" + suggestion(name, types)
+    lack = types[name].lack(config)
+    return f"catalog {name} needs {lack}" if lack else None
