@@ -2,6 +2,7 @@
 
 from pydantic import PositiveInt
 
+from gridwarden.schema.config.dirac_server import DiracServerSettings
 from gridwarden.schema.config.endpoints import EndpointSettings, HttpUrl
 from gridwarden.schema.names import Name
 
@@ -15,3 +16,4 @@ class DiracSettings(EndpointSettings):
     """Whether the credential is a host's certificate, which DIRAC has to be told."""
     max_resets: PositiveInt = 10
     """DIRAC's FilesMaxResetCounter: the errors after which SetFileStatus gives MaxReset."""
+    server: DiracServerSettings | None = None

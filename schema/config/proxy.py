@@ -15,6 +15,8 @@ class ProxySettings(HttpSettings):
     """It listens as `[http]` does, with tokens of its own."""
 
     listen: Listen = Address("127.0.0.1", 8471)
+    dirac_listen: Listen | None = None
+    """Where it stands in for DIRAC's ReqProxy. Default: `listen` of `[dirac.server]`."""
     spool: ConfigPath | None = None
     """Default: `proxy-spool` in the state folder."""
     interval: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(seconds=5)
