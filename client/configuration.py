@@ -129,7 +129,7 @@ def state_folder(config: Config) -> Path:
 
 
 def usual_spool(config: Config, destination: str) -> Path:
-    """Each destination has its own, so that no message strays into another installation."""
+    """Each destination has its own spool, so that no message reaches another installation."""
     address = destination.partition("://")[2].rpartition("@")[2].partition("?")[0]
     return state_folder(config) / "spool" / segment(address.rstrip("/").replace(":", "-"))
 

@@ -96,4 +96,4 @@ class Receipt:
     answer: Answer | None = None
     """What the daemon made of it, if it has been there already."""
     detours: tuple[str, ...] = ()
-    """Why the ways that come first were not taken."""
+    """Why each preferred way, such as the broker, was not taken."""

@@ -20,7 +20,8 @@ async def post_message(web: Web, message: Message) -> tuple[int, Answer]:
     path = f"/api/v1/messages/{message.queue}"
     reply = await web.call("POST", path, message.body, {"Idempotency-Key": message.id})
     value = reply.value(accept=(_ALL_REJECTED,))
-    # Some other web server may say 200 to anything, and that is no reason to forget a message.
+    # Trust only an answer in our own shape. A wrong address may lead to a web server that answers
+    # 200 to anything, and the message would be lost.
     with suppress(ValidationError):
         if isinstance(value, dict) and "accepted" in value:
             return reply.status, Answer.model_validate(value)
@@ -41,7 +42,7 @@ class HttpRoute:
             status, answer = await post_message(self.web, message)
         except ClientError as error:
             cause = f"the {self.via} at {self.place}: {error}" if error.status else str(error)
-            # A wrong token or address says nothing against the message.
+            # A wrong token or address is no fault of the message, so the next way is tried.
             kind = RefusedError if error.status in _FAULTS_OF_THE_MESSAGE else UnreachableError
             raise kind(cause, error.status) from None
         is_judged = self.via is Via.DAEMON or answer != Answer(forwarded=True)

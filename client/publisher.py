@@ -18,7 +18,7 @@ from gridwarden.schema.queues import Queue
 
 log = logging.getLogger("gridwarden.client")
 
-# How long a new message waits for the backlog to go, before it joins it.
+# A new message waits this long for the spool to be emptied. After that it is spooled too.
 _CATCH_UP_SECONDS = 1.0
 _RETRY_SECONDS = 1.0
 

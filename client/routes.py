@@ -25,7 +25,7 @@ class Route(Protocol):
 
 
 class Routes:
-    """The routes as one queue sees them. One that fails rests, and costs no time meanwhile."""
+    """One queue's ways of delivery. A way that fails is skipped for a few seconds."""
 
     def __init__(self, routes: Sequence[Route]) -> None:
         self._routes = routes

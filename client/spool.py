@@ -132,7 +132,7 @@ class Lane:
         return len(refused)
 
     def sweep(self) -> None:
-        """Delete what writers left when they died. None of it was ever confirmed to them."""
+        """Delete the half-written files of crashed writers. No such message was confirmed."""
         for path in self.folder.glob(f"{_UNFINISHED}*"):
             with suppress(FileNotFoundError):
                 if path.stat().st_mtime < time.time() - _UNFINISHED_SECONDS:
@@ -191,7 +191,7 @@ class Lane:
             yield
 
     def _next_path(self) -> Path:
-        """A counter gives the order, since a clock may step back and a listing is slow."""
+        """Files are numbered by a counter: a clock may step back, and listing them is slow."""
         with _opened(self.folder / "counter", os.O_RDWR | os.O_CREAT) as counter:
             digits = os.read(counter, 20)
             number = 1 + (int(digits) if digits.isdigit() else self._highest_number())

@@ -23,7 +23,7 @@ class Document:
     data: Any
     root: yaml.Node | None
     warnings: Sequence[tuple[str, int]] = ()
-    """Each with its line."""
+    """Each warning, with its line number."""
 
     def line_of(self, path: KeyPath) -> int:
         """The line of the value at `path`, or of as much of the path as exists."""
@@ -63,7 +63,7 @@ def parse_yaml(text: str, *, typed: bool, limit: int = limits.TEMPLATE_BYTES) ->
 
 
 def _false_space(text: str, line: int | None) -> str:
-    """The tail of an error about `line`: what looks like a space there, and is none to YAML."""
+    """A hint for an error in `line`: a character there that only looks like a space."""
     lines = dict(enumerate(text.split("\n"), start=1))
     # The parser may stumble only on the line after it.
     for number in (line, line - 1) if line else ():

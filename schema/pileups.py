@@ -47,7 +47,7 @@ class PileupWish(_Wire):
     container_fraction: Share = 1.0
     replication_grouping: Grouping = Grouping.ALL
     full_replicas: int = Field(default=1, ge=0, le=1000, strict=True)
-    """How many usable copies spare sites keep up during an outage."""
+    """How many usable copies to keep during an outage, by placing more at spare sites."""
 
 
 class Transition(_Wire):

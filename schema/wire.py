@@ -57,7 +57,8 @@ class ChecksumType(Word):
 def _check_lfn(lfn: str) -> str:
     if not lfn.startswith("/"):
         raise InputError("must be an absolute path")
-    # With a second spelling, one file could be removed under a lock on its other name.
+    # Locks go by LFN, so a file must have one spelling. With two, it could be removed while another
+    # request holds the lock on its other name.
     if _ODD_PATH.search(lfn):
         raise InputError("cannot hold '.', '..', an empty part or a control character")
     return check_name(lfn)

@@ -41,7 +41,11 @@ def _is_cross_site(method: str, headers: Headers) -> bool:
 
 
 def _is_own_name(host: str, access: Access) -> bool:
-    """Anyone can point a name of theirs at loopback, which makes their page same-origin."""
+    """Guards against DNS rebinding.
+
+    Anyone can point their own host name at loopback. A browser then treats their page and this API
+    as one origin.
+    """
     with suppress(ValueError):
         name = (urlsplit(f"//{host}").hostname or "").removesuffix(".")
         known = ("localhost", *map(str.lower, access.settings.hosts))
@@ -67,7 +71,8 @@ class BrowserGuard:
     def _refusal(self, method: str, headers: Headers) -> str | None:
         if _is_cross_site(method, headers):
             return "requests from another site's page are refused"
-        # Where a token is needed, a borrowed name gains nothing.
+        # The host name is checked only without tokens. With tokens, a foreign page has none to
+        # send.
         access, host = self._access(), headers.get("host") or "localhost"
         if access.is_open and not _is_own_name(host, access):
             return f"the host name {host!r:.100} is not listed in [http] hosts"

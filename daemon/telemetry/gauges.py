@@ -26,7 +26,7 @@ log = structlog.get_logger()
 _PATIENCE_SECONDS = 4
 _BROKER_SECONDS = 20
 _VERSION = version("gridwarden")
-# These count from zero, so that `increase` sees the first of each.
+# These series start at zero. Otherwise Prometheus's `increase` would miss their first event.
 _EXPECTED_OUTCOMES = [
     *(("element.status-changed", status.value) for status in Status),
     *(("request.finished", status.value) for status in RequestStatus if status.is_final),

@@ -23,7 +23,7 @@ def placement_faults(settings: PlacementSettings) -> Iterator[SettingFault]:
 
 
 def rucio_faults(settings: RucioSettings) -> Iterator[SettingFault]:
-    """Only warnings, because the program that renews a credential may not have run yet."""
+    """A missing credential is only a warning: the program that renews it may not have run yet."""
     if settings.login_fault:
         yield SettingFault(("rucio",), settings.login_fault, warning=True)
     if settings.token_file and not settings.token_file.is_file():

@@ -42,7 +42,12 @@ class CycleStoppedError(Exception):
 
 class Cycle:
     def __init__(
-        self, job: Job, rucio: Rucio, statuses: StorageStatuses, entries: Sequence[Entry]
+        self,
+        job: Job,
+        rucio: Rucio,
+        statuses: StorageStatuses,
+        entries: Sequence[Entry],
+        calls_at_once: int = 1,
     ) -> None:
         self.entries = {entry.name: entry for entry in entries}
         self.taken: list[Step] = []
@@ -53,6 +58,7 @@ class Cycle:
         self._config = job.config
         self._settings = job.config.placement
         self._rucio = rucio
+        self._calls_at_once = calls_at_once
         self._statuses = statuses
         self._stored = {entry.name: entry.holding for entry in entries}
         self._tried: set[Step] = set()
@@ -112,7 +118,11 @@ class Cycle:
                 return
 
     async def _withdraw(self, steps: Iterable[Step]) -> None:
-        """Readers learn first, since a crash or a pause may follow the deletion of a rule."""
+        """Take sites out of `currentRSEs` before their rules are deleted.
+
+        Otherwise a crash or a pause after the deletion would leave jobs reading from a site that is
+        losing the data.
+        """
         for step in steps:
             entry = self.entries[step.pileup]
             if step.action is Action.DELETE_RULE and step.container == entry.placed(self._settings):
@@ -216,12 +226,9 @@ class Cycle:
             for step in waiting:
                 await self._take_one(step)
 
-        width = self._config.rucio.concurrency if self._config.rucio else 1
-        # One at a time keeps a timeline's effects in the same order in every run.
-        width = 1 if self._job.spine.rehearsal else min(width, len(steps))
         try:
             async with asyncio.TaskGroup() as workers:
-                for _ in range(width):
+                for _ in range(min(self._calls_at_once, len(steps))):
                     workers.create_task(work())
         except ExceptionGroup as group:
             raise group.exceptions[0] from None

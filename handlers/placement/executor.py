@@ -54,7 +54,10 @@ async def _size(rucio: Rucio, container: Did) -> int:
 
 
 async def _blocks(rucio: Rucio, container: Did) -> Sequence[Did]:
-    """Nothing marks the end of a listing, and a short one would shrink the pileup: ask twice."""
+    """List a container's blocks twice, and compare.
+
+    Rucio does not mark the end of a listing, and one that broke off would shrink the pileup.
+    """
     blocks = await rucio.content(container)
     if not blocks:
         raise TemporaryError(f"Rucio lists no blocks in {container}")

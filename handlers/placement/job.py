@@ -1,6 +1,6 @@
 """The placement job, as the daemon sees it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
@@ -8,15 +8,15 @@ from typing import Any
 
 import structlog
 
-from gridwarden.handlers.connectors.rucio.rules import Rucio, RucioRules
-from gridwarden.handlers.connectors.rucio.session import RucioError, RucioSession
+from gridwarden.handlers.connectors.rucio.session import RucioError
 from gridwarden.handlers.placement import monitoring, store
 from gridwarden.handlers.placement.checks import placement_faults, rucio_faults
 from gridwarden.handlers.placement.commands import Commands
 from gridwarden.handlers.placement.core.documents import check_wish_fields, problems_of, progress_of
 from gridwarden.handlers.placement.cycle import Cycle, CycleStoppedError
+from gridwarden.handlers.placement.outside import OutsideSystems
 from gridwarden.handlers.placement.queries import Queries
-from gridwarden.handlers.placement.rehearsal import RehearsedRucio, RucioScript
+from gridwarden.handlers.placement.rehearsal import RehearsedSystems, RucioScript
 from gridwarden.handlers.placement.tasks import (
     CYCLE,
     INDEX_RECORDS,
@@ -34,7 +34,7 @@ from gridwarden.handlers.spine.views import StorageStatuses
 from gridwarden.handlers.spine.work.tasks import EffectWorker, Retry, Settle, Task, TimerWorker
 from gridwarden.handlers.spine.work.topics import Subscription
 from gridwarden.schema.config import Config
-from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
+from gridwarden.schema.faults import ConflictError, InputError, NotFoundError
 from gridwarden.schema.pileups import CycleReport, PlacementPlan, SiteState
 
 log = structlog.get_logger()
@@ -48,25 +48,30 @@ class PlacementJob(Job):
 
     def __init__(self, spine: Spine, config: Config, storage_statuses: StorageStatuses) -> None:
         super().__init__(spine, config)
-        self.commands = Commands(self, self._check_sites)
         self.queries = Queries(spine)
         self._statuses = storage_statuses
-        self._session = RucioSession(config.rucio) if config.rucio else None
-        self._rehearsed = spine.rehearsal and RehearsedRucio(spine.rehearsal, spine.clock)
-        self._disk_sites: Collection[str] = ()
-        self._disk_sites_asked: datetime | None = None
+        self._outside = (
+            RehearsedSystems(spine.rehearsal, spine.clock, config)
+            if spine.rehearsal
+            else OutsideSystems(spine.clock, config)
+        )
+        self.commands = Commands(self, self._outside.check_sites)
         self._cycles = EffectWorker(
             self, CYCLE, self._run_cycle, concurrency=1, timeout=None, retry=_retry(config)
         )
         self._cycles.owner_only = True
-        to_index = partial(monitoring.send_to_index, self)
+        to_index = partial(
+            monitoring.send_to_index, self, store_records=self._outside.store_records
+        )
         self.workers = (
             TimerWorker(self, STORAGE_CHANGED, self._follow_storages),
             self._cycles,
             EffectWorker(self, INDEX_RECORDS, to_index, concurrency=1, timeout=None),
         )
         self.subscriptions = (
-            Subscription(STORAGE_STATUS_CHANGED, STORAGE_CHANGED, lambda _: self._can_place),
+            Subscription(
+                STORAGE_STATUS_CHANGED, STORAGE_CHANGED, lambda _: self._outside.has_rucio
+            ),
         )
         self.steps = {"pileup": self._write_step, "rucio": self._rucio_step}
 
@@ -76,25 +81,19 @@ class PlacementJob(Job):
         return [*placement_faults(config.placement), *of_rucio]
 
     async def take_over(self) -> None:
-        if self._session and not self._rehearsed:
+        if self._outside.needs_polling:
             async with self.transaction() as transaction:
                 schedule_cycle(transaction, Occasion.INTERVAL)
 
     async def reconfigure(self, config: Config, cause: CauseId) -> None:
         self.config = config
         self._cycles.retry = _retry(config)
-        self._disk_sites, self._disk_sites_asked = (), None
-        former = self._session
-        if config.rucio != (former and former.settings):
-            self._session = RucioSession(config.rucio) if config.rucio else None
-            if former:
-                await former.close()
+        await self._outside.reconfigure(config)
         async with self.spine.transaction() as transaction:
             schedule_cycle(transaction, Occasion.INTERVAL)
 
     async def close(self) -> None:
-        if self._session:
-            await self._session.close()
+        await self._outside.close()
 
     async def observe(self) -> Mapping[str, Any]:
         async with self.spine.database.connection() as connection:
@@ -108,7 +107,7 @@ class PlacementJob(Job):
 
     async def plan(self, name: str | None = None) -> PlacementPlan:
         """What a cycle would do now."""
-        if not self._can_place:
+        if not self._outside.has_rucio:
             raise ConflictError("there is no plan without a [rucio] section in the configuration")
         if name is not None:
             await self.queries.get(name)
@@ -125,33 +124,6 @@ class PlacementJob(Job):
             steps=sorted(steps, key=lambda step: step.pileup_name), waiting=waiting
         )
 
-    @property
-    def _can_place(self) -> bool:
-        return bool(self._rehearsed or self._session)
-
-    @property
-    def _rucio(self) -> Rucio:
-        if self._rehearsed:
-            self._rehearsed.know_sites(self.config.placement.spare_sites)
-            return self._rehearsed
-        assert self._session
-        return RucioRules(self._session)
-
-    async def _check_sites(self, sites: Collection[str]) -> None:
-        if self._rehearsed:
-            self._rehearsed.know_sites(sites)
-        if self._rehearsed or not self._session or not sites:
-            return
-        settings, now = self.config.placement, self.spine.clock.now()
-        is_old = not self._disk_sites_asked or now - self._disk_sites_asked > settings.interval
-        if is_old or not all(site in self._disk_sites for site in sites):
-            self._disk_sites = await self._rucio.sites(settings.disk_expression)
-            self._disk_sites_asked = now
-        for site in sites:
-            if site not in self._disk_sites:
-                hint = suggestion(site, sorted(self._disk_sites))
-                raise InputError(f"expectedRSEs: {site!r} is not a disk site in Rucio{hint}")
-
     async def _follow_storages(
         self, transaction: Transaction, tasks: Sequence[Task[StorageStatusChanged]]
     ) -> None:
@@ -161,12 +133,12 @@ class PlacementJob(Job):
             schedule_cycle(transaction)
 
     async def _new_cycle(self) -> Cycle:
-        rucio = self._rucio
+        rucio, calls = self._outside.rucio(), self._outside.calls_at_once
         async with self.spine.database.connection() as connection:
-            return Cycle(self, rucio, self._statuses, await store.every(connection))
+            return Cycle(self, rucio, self._statuses, await store.every(connection), calls)
 
     async def _run_cycle(self, task: Task[Occasion]) -> Settle | None:
-        if not self._can_place:
+        if not self._outside.has_rucio:
             return None
         started = self.spine.clock.now()
         cycle = await self._new_cycle()
@@ -178,7 +150,7 @@ class PlacementJob(Job):
             return _run_again
         except RucioError as error:
             await self._report(cycle, started, str(error))
-            # Even after a refusal: giving this task up would end the periodic cycles.
+            # Retry even a permanent refusal: giving this task up would end the periodic cycles.
             raise TemporaryError(str(error)) from None
         await self._report(cycle, started, None)
         return partial(self._look_ahead, task.payload, cycle.review_at)
@@ -204,8 +176,7 @@ class PlacementJob(Job):
             schedule_cycle(transaction, Occasion.DEADLINE, review_at)
         if occasion is Occasion.INTERVAL:
             await monitoring.publish_records(self, transaction)
-        # A timeline's Rucio does not drift, and a week of idle cycles would take long.
-        if not self._rehearsed:
+        if self._outside.needs_polling:
             due = transaction.now + self.config.placement.interval
             schedule_cycle(transaction, Occasion.INTERVAL, due, replace=False)
 
@@ -220,8 +191,8 @@ class PlacementJob(Job):
         await self.commands.create({"pileupType": "classic", "active": True} | fields, _TIMELINE)
 
     async def _rucio_step(self, script: object) -> None:
-        assert self._rehearsed
-        self._rehearsed.follow(RucioScript.model_validate(script))
+        assert isinstance(self._outside, RehearsedSystems)
+        self._outside.scripted_rucio.follow(RucioScript.model_validate(script))
         async with self.spine.transaction() as transaction:
             schedule_cycle(transaction)
 

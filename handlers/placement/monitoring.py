@@ -1,7 +1,7 @@
 """The flattened records that dashboards are built on."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -13,7 +13,12 @@ from gridwarden.handlers.placement.tasks import INDEX_RECORDS
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.work.tasks import Task
+from gridwarden.schema.config.placement import SearchIndexSettings
 from gridwarden.schema.times import format_instant
+
+StoreRecords = Callable[
+    [SearchIndexSettings, Iterable[tuple[str, Mapping[str, object]]]], Awaitable[None]
+]
 
 
 def _records(entries: Sequence[Entry]) -> Iterator[dict[str, Any]]:
@@ -29,17 +34,16 @@ async def publish_records(job: Job, transaction: Transaction) -> None:
         transaction.schedule(INDEX_RECORDS, transaction.now, None, key="latest")
 
 
-async def send_to_index(job: Job, task: Task[datetime]) -> None:
+async def send_to_index(
+    job: Job, task: Task[datetime], store_records: StoreRecords = index_records
+) -> None:
     settings = job.config.placement.search_index
     if settings is None:
         return
     async with job.spine.database.connection() as connection:
         records = _records(await store.visible(connection))
-    if job.spine.rehearsal:
-        job.spine.rehearsal.record("index-records", records=sum(1 for _ in records))
-        return
     stamp = {"@timestamp": format_instant(task.payload)}
-    await index_records(settings, (_with_id(record | stamp) for record in records))
+    await store_records(settings, (_with_id(record | stamp) for record in records))
 
 
 def _with_id(record: dict[str, Any]) -> tuple[str, dict[str, Any]]:

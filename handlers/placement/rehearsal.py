@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Literal
@@ -11,9 +11,12 @@ from pydantic import ByteSize, Field
 
 from gridwarden.handlers.connectors.rucio.records import Did, Quota, Rule
 from gridwarden.handlers.connectors.rucio.rules import RuleOptions
+from gridwarden.handlers.placement.outside import OutsideSystems
 from gridwarden.handlers.spine.clock import Clock
 from gridwarden.handlers.spine.rehearsal import Rehearsal
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config import Config
+from gridwarden.schema.config.placement import SearchIndexSettings
 from gridwarden.schema.names import Name
 
 # Usage is counted at once here, so no rule is too fresh for it.
@@ -118,3 +121,28 @@ class RehearsedRucio:
     def _keep(self, effect: str, rule: Rule) -> None:
         self._rules[rule.id] = rule
         self._rehearsal.record(effect, container=str(rule.container), site=rule.expression)
+
+
+class RehearsedSystems(OutsideSystems):
+    has_rucio = True
+    # A timeline's Rucio changes only by a step, and a week of idle cycles would take long.
+    needs_polling = False
+    # One call at a time keeps a timeline's effects in the same order in every run.
+    calls_at_once = 1
+
+    def __init__(self, rehearsal: Rehearsal, clock: Clock, config: Config) -> None:
+        super().__init__(clock, config)
+        self.scripted_rucio = RehearsedRucio(rehearsal, clock)
+        self._rehearsal = rehearsal
+
+    def rucio(self) -> RehearsedRucio:
+        self.scripted_rucio.know_sites(self._config.placement.spare_sites)
+        return self.scripted_rucio
+
+    async def check_sites(self, sites: Collection[str]) -> None:
+        self.scripted_rucio.know_sites(sites)
+
+    async def store_records(
+        self, index: SearchIndexSettings, records: Iterable[tuple[str, Mapping[str, object]]]
+    ) -> None:
+        self._rehearsal.record("index-records", records=sum(1 for _ in records))

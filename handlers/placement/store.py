@@ -57,14 +57,14 @@ async def set_wish(connection: Connection, entry: Entry, cause: CauseId) -> None
 
 
 async def set_holdings(connection: Connection, entries: Sequence[Entry]) -> list[Entry]:
-    """Returns those that still exist, each with its wish as it is now."""
+    """Store the holdings. Returns the entries that still exist, with their present wishes."""
     holdings = [entry.holding.model_dump_json() for entry in entries]
     rows = await connection.fetch(sql.set_holdings, [entry.id for entry in entries], holdings)
     return [_entry(row) for row in rows]
 
 
 async def forget(connection: Connection, entry: Entry) -> bool:
-    """False if its wish has changed meanwhile."""
+    """Delete the row. Returns False, and keeps it, if the document has changed meanwhile."""
     return await connection.fetchval(sql.forget, entry.id, entry.revision) is not None
 
 

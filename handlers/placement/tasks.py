@@ -9,7 +9,7 @@ from gridwarden.handlers.spine.work.topics import TaskKind
 
 
 class Occasion(StrEnum):
-    """Why a cycle runs. Each has a task of its own, so none can put off another."""
+    """Why a cycle runs. Each occasion has its own task, so that one cannot postpone another."""
 
     CHANGE = "change"
     DEADLINE = "deadline"

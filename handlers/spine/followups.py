@@ -32,7 +32,7 @@ class RequestWanted:
 
 @dataclass(frozen=True)
 class TransferOutcomes:
-    """How a storage fared at its own end of some transfers."""
+    """How some transfers went for one storage. Faults of the other end do not count."""
 
     storage: str
     access: Access

@@ -38,7 +38,7 @@ class Item(Generic[Payload]):
 
     @property
     def message_id(self) -> str | None:
-        """Belongs on every log line about this item."""
+        """The id of the message that held this item. Put it on every log line about the item."""
         return self.origin.message_id
 
 
@@ -48,6 +48,6 @@ class Inbox(Generic[Payload]):
     parse: Callable[[dict[str, JsonValue]], Payload]
     """Raises `ValidationError` or `InputError`. NUL, NaN and deep nesting never reach it."""
     apply: Callable[[Transaction, Sequence[Item[Payload]]], Awaitable[None]]
-    """Takes items in order. If it raises, it is rolled back and called again on each half."""
+    """Applies items in order. If it raises, its writes are undone and each half is retried."""
     placeholder: Callable[[object], Payload] | None = None
     """What to apply in the place of a rejected item, given its JSON (None if unreadable)."""

@@ -22,7 +22,7 @@ from gridwarden.schema.faults import KeyPath
 @dataclass(frozen=True)
 class Retention:
     statement: str
-    """Deletes up to `$2` rows that are older than `$1`. It is repeated while it deletes `$2`."""
+    """Deletes up to `$2` rows older than `$1`. It is repeated until it deletes fewer."""
     age: timedelta
 
 
@@ -86,7 +86,11 @@ class Job:
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Transaction]:
-        """A transaction of this job. With one owner it is fenced, and runs alone."""
+        """A transaction of this job.
+
+        If the job has one owner, the transaction checks the owner's epoch, and only one runs at a
+        time.
+        """
         if self.ownership is None:
             async with self.spine.transaction() as transaction:
                 yield transaction

@@ -54,7 +54,7 @@ class Ownership:
             self.resign()
 
     async def check(self, connection: Connection) -> None:
-        """Raise unless this is the owner. Within a transaction, it stays so until the end."""
+        """Raise unless this process is the owner. No takeover succeeds until the commit."""
         epoch = self._epoch
         if epoch is None or not await connection.fetchval(sql.check_epoch, self._job, epoch):
             if epoch is not None and epoch == self._epoch:

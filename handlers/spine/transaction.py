@@ -84,7 +84,7 @@ class Transaction:
         self.committing = False
         """Once true, an error leaves it unknown whether the transaction took effect."""
         self.isolates = True
-        """Whether a batch's bad item is set aside. If not, it fails the whole transaction."""
+        """True: a batch's bad item is set aside. False: it fails the whole transaction."""
         self._spine = spine
         self._unwritten = _Unwritten()
         self._on_commit: list[Callable[[], object]] = []
@@ -137,7 +137,8 @@ class Transaction:
             event["cause"] = str(cause)
         body = orjson.dumps(event, option=orjson.OPT_UTC_Z)
         if len(body) > limits.MESSAGE_BYTES:
-            # The broker would refuse it for ever, and with it every event behind it.
+            # The broker would never take an event this large, and all later events would wait
+            # behind it.
             body = orjson.dumps(event | {"data": {"truncated": True}}, option=orjson.OPT_UTC_Z)
         self._send(EVENTS_EXCHANGE, routing_key, event_id, None, body)
 
@@ -189,7 +190,7 @@ class Transaction:
                 self.schedule(subscription.kind, payload, cause, key=key)
 
     def wake(self, worker: str, due: datetime | None = None) -> None:
-        """After the commit, have this process's worker look for work that cannot await its poll."""
+        """After the commit, have this process's worker look for work without waiting to poll."""
         if due is None or due - self.now <= POLL:
             self._workers_to_wake.add(worker)
 
@@ -238,7 +239,7 @@ class Transaction:
             raise
 
     async def flush(self) -> None:
-        """Write what is buffered. Needed only to read it back within the transaction."""
+        """Write the buffered rows now. Call this only to read them back before the commit."""
         # Writing in one order everywhere avoids deadlocks.
         keyed = sorted(self._unwritten.keyed_tasks.items())
         for statement, rows in (

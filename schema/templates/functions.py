@@ -59,7 +59,8 @@ def fill_attributes(value: Any, read: Callable[[str, str], Any], within_text: bo
         return read(call[1], call[2])
     if not within_text:
         return value
-    # Half a path or half a name could denote something else, so a gap voids the whole text.
+    # If one attribute is missing, the whole text is void: half a path or name could denote
+    # something else.
     if any(read(*found) is None for found in GET_ATTR.findall(value)):
         return None
     return GET_ATTR.sub(lambda found: str(read(found[1], found[2])), value)

@@ -34,7 +34,7 @@ class ActionType(StrEnum):
 
 
 VITRAGE_ACTIONS = frozenset(ActionType) - {ActionType.WEBHOOK, ActionType.SUBMIT_REQUEST}
-"""These take a function only as a whole value."""
+"""In these actions, a function such as `get_attr` must be the whole value of a field."""
 
 
 class Test(NamedTuple):
@@ -42,7 +42,7 @@ class Test(NamedTuple):
 
     key: str
     values: tuple[str, ...]
-    """Any one of these; with `regex`, the one expression."""
+    """The accepted values. With `regex`, this holds one regular expression."""
     regex: bool = False
 
 

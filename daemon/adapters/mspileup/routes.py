@@ -95,7 +95,7 @@ router = APIRouter(prefix="/ms-pileup/data", tags=["MSPileup"], route_class=_MSP
 
 
 def _permitted(request: Request, daemon: Daemon, permission: Permission) -> Operator:
-    """The front end's word counts where there is a key to check it by, and else our tokens."""
+    """With a signing key configured, CMSWEB's headers decide. Without one, our tokens do."""
     settings, access = daemon.config.placement, Access.of(daemon.config)
     if settings.signing_key is None or access.identify(request):
         return access.authorize(request, _ROLES[permission]).acting()

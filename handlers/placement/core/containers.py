@@ -21,7 +21,7 @@ def measuring(entry: Entry, settings: PlacementSettings) -> Step:
 def sizes_to_measure(
     entries: Iterable[Entry], settings: PlacementSettings, now: datetime
 ) -> list[Step]:
-    """Those of new and changed documents, and the oldest few."""
+    """Steps that measure each new or changed pileup, and the few with the oldest sizes."""
     urgent, old = [], []
     for entry in entries:
         step, sized_at = measuring(entry, settings), entry.holding.sized_at
@@ -36,7 +36,7 @@ def sizes_to_measure(
 
 
 def preparation(entry: Entry, settings: PlacementSettings) -> Step | None:
-    """The next step towards a container of the wished fraction."""
+    """The next step towards a container that holds the requested fraction of the blocks."""
     if not entry.wish.active or not entry.changes_fraction:
         return None
     if entry.successor is None:

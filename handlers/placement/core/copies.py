@@ -35,7 +35,7 @@ class Copies:
         self.target = self.placed
         """The container that new rules are for."""
         self.size = entry.holding.size
-        """That of the target; zero while no rule may be added."""
+        """The size of the target container. It is zero while no rule may be added."""
         if entry.changes_fraction:
             self.size = entry.successor.size if entry.successor else 0
             if entry.successor and self.size:
@@ -69,7 +69,7 @@ class Copies:
         return self._now if rule.is_stuck else None
 
     def obstacle(self, site: str) -> Hindrance | None:
-        """What about the site keeps a new rule away from it."""
+        """Why no new rule can be made at the site, if anything prevents one."""
         if closed := self._closure(site):
             return closed
         if self.size and self._free[site] - self.size <= self._settings.margin:
@@ -90,7 +90,7 @@ class Copies:
         return None
 
     def trouble(self, site: str) -> Hindrance | None:
-        """Why the site can neither serve the target nor get it."""
+        """Why the site can neither serve the target container nor receive it."""
         rule = self.rules.get((self.target, site))
         unreadable = self._survey.bans.get((site, Access.READ))
         if rule is None:
@@ -108,6 +108,6 @@ class Copies:
         return (before and before.troubled_since) or self._now
 
     def is_out(self, site: str) -> bool:
-        """Whether its trouble has lasted long enough to go on without it."""
+        """Whether the site's trouble has lasted so long that placement goes on without the site."""
         since = self.troubled_since(site)
         return since is not None and self._now - since >= self._settings.outage_after

@@ -28,7 +28,7 @@ _FLATTENED = {"campaigns": "campaign", "currentRSEs": "currentRSE", "expectedRSE
 
 
 def check_wish_fields(fields: Mapping[str, Any]) -> None:
-    """MSPileup's interface must ignore a misspelt key. Ours need not."""
+    """Refuse an unknown key. Only our API does: MSPileup's clients expect it to be ignored."""
     for key in fields:
         if key not in WISH_FIELDS:
             raise InputError(f"{key!r:.60} is no field to set{suggestion(key, WISH_FIELDS)}")
@@ -55,7 +55,7 @@ def created(wanted: PileupWish, author: str, now: int) -> Entry:
 
 
 def overlaid(wish: Wish, fields: Mapping[str, Any], author: str, now: int) -> Wish:
-    """`wish` itself if `fields` change nothing in it."""
+    """`wish` with `fields` applied. If they change nothing, the same object is returned."""
     wanted = PileupWish.model_validate({**wish.wire(), **fields}, by_name=False)
     changes = {name: value for name, value in wanted if value != getattr(wish, name)}
     if "active" in changes:

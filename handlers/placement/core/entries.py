@@ -32,7 +32,7 @@ def pileup_of(container: Did, settings: PlacementSettings) -> str | None:
 
 
 class Wish(PileupWish):
-    """Written by people only. Times are epoch seconds, as on the wire."""
+    """The part of a document that people write. Times are epoch seconds, as on the wire."""
 
     insert_time: int
     update_time: int
@@ -53,9 +53,9 @@ class Successor(_Stored):
     fraction: float
     author: str
     blocks: list[Did]
-    """The choice, kept until Rucio is seen to hold exactly these."""
+    """The chosen blocks. They are stored until Rucio lists exactly these in the container."""
     size: int = 0
-    """Zero until then."""
+    """Zero until the container is filled."""
 
 
 class Setback(_Stored):
@@ -67,14 +67,14 @@ class Setback(_Stored):
 
 
 class Holding(_Stored):
-    """Written by the cycle only."""
+    """What Rucio holds for a pileup. Only the cycle writes this part of a document."""
 
     transitions: list[Transition]
     custom_name: str = ""
     fraction: float = 1.0
     """The fraction of the placed container."""
     version: int = 0
-    """The highest that has been given to a container."""
+    """The highest version number that any of this pileup's containers has been given."""
     successor: Successor | None = None
     size: int = 0
     sized_at: datetime | None = None
@@ -109,7 +109,7 @@ class Entry:
 
     @property
     def successor(self) -> Successor | None:
-        """The stored successor, unless the wish has moved on."""
+        """The stored successor, unless the document now asks for another fraction."""
         successor = self.holding.successor
         wanted = successor and successor.fraction == self.wish.container_fraction
         return successor if wanted else None
@@ -135,7 +135,7 @@ class Entry:
         return self.holding_now(sites=sites)
 
     def without_rule(self, rule_id: str) -> Self:
-        """After its deletion, so that the document is true even if Rucio answers no more."""
+        """Forget a deleted rule, so that the document is true even if Rucio stops answering."""
         holding = self.holding
         return self.holding_now(
             rule_ids=[other for other in holding.rule_ids if other != rule_id],

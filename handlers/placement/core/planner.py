@@ -15,14 +15,14 @@ from gridwarden.handlers.placement.core.survey import Hindrance, Survey, free_qu
 from gridwarden.schema.config.placement import PlacementSettings
 from gridwarden.schema.pileups import SitePlacement, SiteRole, SiteState
 
-# Rucio removes a deleted rule after an hour. The rest allows for clocks that differ.
+# Rucio removes a deleted rule after an hour. The second hour allows for clocks that differ.
 _AS_GOOD_AS_DELETED = timedelta(hours=2)
 
 
 @dataclass
 class Plan:
     entry: Entry
-    """With its holding as the survey shows it. It must be stored before any step is taken."""
+    """The entry as the survey found it in Rucio. Store it before taking any step."""
     steps: list[Step] = field(default_factory=list)
     blame: dict[str, list[int | None]] = field(default_factory=dict)
     """For each site, the causes that explain its reason."""
@@ -98,7 +98,11 @@ class _Planner:
         )
 
     def _spend_quota(self) -> None:
-        """Last, so that no site of this pileup is judged by the quota left after its own rule."""
+        """Subtract the new rules from the sites' quota.
+
+        This runs last. Otherwise a site would be judged by the quota that is left after this
+        pileup's own rule.
+        """
         for step in self.steps:
             if step.action is Action.ADD_RULE:
                 self.free[step.site] -= self.copies.size
@@ -107,7 +111,7 @@ class _Planner:
         entry, settings = self.entry, self.settings
         spares = map(self.copies.adding, settings.spare_sites if entry.wish.active else ())
         steps = [*self.steps, measuring(entry, settings), preparation(entry, settings)]
-        # A spare that failed is passed over, and so has no step, until its retry is due.
+        # A spare site whose rule failed is not chosen again until its retry is due.
         steps += (step for step in spares if entry.awaits_retry(step.key, self.now))
         keys = {step.key for step in steps if step}
         return {key: setback for key, setback in entry.holding.setbacks.items() if key in keys}
@@ -189,7 +193,7 @@ class _Planner:
         """Returns the spare sites that keep their rule or get one."""
         copies = self.copies
         needed = min(self.entry.wish.full_replicas, len(self.wanted))
-        # Even where none is needed, a spare may hold the only copy.
+        # Keep at least one copy even with `fullReplicas = 0`: a spare site may hold the only one.
         missing = max(max(needed, 1) - sum(map(copies.is_usable, self.wanted)), 0)
         usable = [site for site in spares if copies.is_usable(site)]
         kept = usable[:missing] if len(usable) >= missing else spares
@@ -211,7 +215,7 @@ class _Planner:
         ] or [Hindrance("kept until the wanted sites are whole")]
 
     def _best_spares(self, taken: Sequence[str]) -> list[str]:
-        """A copy that is still there comes first, and then the most free quota."""
+        """Spare sites, best first: those that still hold a copy, then by free quota."""
         copies = self.copies
         sites = {site for site in self.settings.spare_sites if site not in taken}
         return sorted(
@@ -263,7 +267,7 @@ def _state(rule: Rule | None, got_stuck: bool) -> SiteState:
 
 
 def _successor_is_ready(copies: Copies) -> bool:
-    """Whether jobs can move to it without losing a site, other than one that is out."""
+    """Whether jobs can move to the new container without losing a site that still works."""
     if copies.target == copies.placed:
         return False
     holders = {site for _, site in copies.rules if copies.is_complete(copies.placed, site)}

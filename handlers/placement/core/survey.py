@@ -20,7 +20,7 @@ class Hindrance:
 @dataclass(frozen=True)
 class Survey:
     rules: Sequence[Rule]
-    """All of the account's."""
+    """Every rule of the Rucio account."""
     writable: Mapping[str, bool]
     """Every disk site, and whether Rucio lets it be written to."""
     quotas: Mapping[str, Quota]

@@ -11,32 +11,40 @@ Entry = TypeVar("Entry")
 
 
 class Batches:
-    """Transactions for work that isolates. Bad items are rare, so each is first tried without."""
+    """Runs batches in transactions, and sets a bad item aside.
+
+    Bad items are rare and savepoints are slow. So a batch first runs without savepoints, and runs
+    again with them only if it fails.
+    """
 
     def __init__(self, begin: Begin) -> None:
         self._begin = begin
-        self._is_wary = False
-        """Outlasts a call, since a failure may cost the ownership and with it the second try."""
+        self._needs_savepoints = False
+        """Whether the next batch needs savepoints.
+
+        This is kept between calls, because a failure can end the ownership before the second try
+        begins.
+        """
 
     async def transact(self, work: Callable[[Transaction], Awaitable[Result]]) -> Result:
         attempt = None
 
-        async def hope(transaction: Transaction) -> Result:
+        async def without_savepoints(transaction: Transaction) -> Result:
             nonlocal attempt
             attempt, transaction.isolates = transaction, False
             return await work(transaction)
 
-        if not self._is_wary:
+        if not self._needs_savepoints:
             try:
-                return await transact(self._begin, hope)
+                return await transact(self._begin, without_savepoints)
             except (DatabaseUnavailableError, NotOwnerError):
                 raise
             except Exception:
                 if attempt is None or attempt.committing:
                     raise
-                self._is_wary = True
+                self._needs_savepoints = True
         result = await transact(self._begin, work)
-        self._is_wary = False
+        self._needs_savepoints = False
         return result
 
 

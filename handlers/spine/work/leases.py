@@ -75,7 +75,8 @@ class LeasedWorker(Worker, Generic[Claim]):
         for run in runs:
             run.renewed_at = now
             if run.deadline and not run.deadline.expired():
-                # A run that has just stored its result holds no lease either; let it return.
+                # A run without a lease is cancelled, but not at once: it may have just stored its
+                # result, which ends the lease too.
                 run.deadline.reschedule(now + (_TRUSTED_SECONDS if id(run.claim) in held else 1))
 
     async def finish(self, grace: float | None = None) -> bool:

@@ -66,7 +66,7 @@ async def _next_due(spine: Spine, kind: str) -> datetime | None:
 
 
 async def due_times(spine: Spine, workers: Sequence[Worker]) -> list[datetime | None]:
-    """Each worker's `next_due`, with one query for all tasks. It reads the whole table."""
+    """Each worker's `next_due`, from one query. That query scans the whole `tasks` table."""
     async with spine.database.connection() as connection:
         by_kind = dict(map(tuple, await connection.fetch(sql.next_due_by_kind)))
     return [by_kind.get(w.name) if w.runs_tasks else await w.next_due() for w in workers]

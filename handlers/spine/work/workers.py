@@ -4,18 +4,22 @@ from abc import ABC, abstractmethod
 from datetime import datetime, timedelta
 
 POLL = timedelta(seconds=1)
-"""No worker rests for longer. Wake-ups stay within a process; this finds what others left."""
+"""The longest that a worker sleeps.
+
+A wake-up reaches only its own process, so polling is how a worker finds what other daemons have
+stored.
+"""
 
 
 class Worker(ABC):
     name: str
-    """`Transaction.wake` finds the worker by this."""
+    """The name that `Transaction.wake` is given to wake this worker."""
     outside = False
     """Whether it changes the outside world, and so stops while the daemon is paused."""
     owner_only = False
     """Whether it runs only in the process that owns its job."""
     runs_tasks = False
-    """Whether all its work is the stored tasks that bear its name."""
+    """Whether the worker runs nothing but the stored tasks whose kind is the worker's name."""
 
     @abstractmethod
     async def turn(self) -> bool:
