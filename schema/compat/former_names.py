@@ -52,7 +52,7 @@ FORMER_NAMES = {
     "handlers.placement.journal": "handlers.placement.recorder",
     "handlers.placement.work": "handlers.placement.tasks",
     "handlers.requests.abandoned": "handlers.requests.runner.abandoned",
-    "handlers.requests.batcher": "handlers.requests.runner.batcher",
+    "handlers.requests.batcher": "handlers.spine.work.batcher",
     "handlers.requests.builtin_catalog": "handlers.requests.files.builtin_catalog",
     "handlers.requests.catalogs": "handlers.requests.files.catalogs",
     "handlers.requests.core.rota": "handlers.requests.core.fair_share",

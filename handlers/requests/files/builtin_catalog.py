@@ -7,11 +7,11 @@ from asyncpg import Record
 
 from gridwarden.handlers.connectors.catalog import Entry, FileRecord, Registration
 from gridwarden.handlers.requests.failures import ContradictionError
-from gridwarden.handlers.requests.runner.batcher import Batcher
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.handlers.spine.spine import Spine, transact
+from gridwarden.handlers.spine.work.batcher import Batcher
 
 sql = Statements(__file__)
 

@@ -10,7 +10,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from gridwarden.handlers.requests import store
-from gridwarden.handlers.requests.runner.batcher import Batcher
 from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.causes import CauseId
 from gridwarden.handlers.spine.db.database import Connection
@@ -19,6 +18,7 @@ from gridwarden.handlers.spine.followups import StorageStatusChanged
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import StorageStatus, StorageStatuses
+from gridwarden.handlers.spine.work.batcher import Batcher
 from gridwarden.handlers.spine.work.tasks import Task
 from gridwarden.handlers.spine.work.topics import TaskKind
 from gridwarden.schema.elements import ALL

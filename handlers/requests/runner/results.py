@@ -12,7 +12,6 @@ from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.progress import Unit
 from gridwarden.handlers.requests.runner import queue
 from gridwarden.handlers.requests.runner.abandoned import abandon
-from gridwarden.handlers.requests.runner.batcher import Batcher
 from gridwarden.handlers.requests.runner.holds import Demand, Holds, Obstacles, Use, explain
 from gridwarden.handlers.requests.runner.queue import Claim
 from gridwarden.handlers.requests.store import Stored
@@ -20,6 +19,7 @@ from gridwarden.handlers.spine.followups import TRANSFER_OUTCOMES, TransferOutco
 from gridwarden.handlers.spine.pause import is_paused
 from gridwarden.handlers.spine.spine import Spine, transact
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.batcher import Batcher
 from gridwarden.schema.requests import File, RequestStatus
 
 log = structlog.get_logger()

@@ -1,4 +1,4 @@
-"""Lets many requests share one round trip to the database."""
+"""Lets many callers share one round trip to a database or a service."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
