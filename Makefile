@@ -5,8 +5,8 @@ FAULTS ?= 200
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 FOLDERS := schema handlers daemon client
-# The code folders under their import names, for tools that cannot read package-dir.
-LINKS := build/links
+# Links to the code folders under their import names, for tools that cannot read package-dir.
+LINKS := .links
 
 .PHONY: demo run test dirac interop conformance faults bench lint compiled clean
 
@@ -47,7 +47,7 @@ compiled: .venv/installed
 clean:
 	rm -rf .venv build *.egg-info
 
-.venv/installed: pyproject.toml constraints.txt | $(LINKS)
+.venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
 	@touch $@
@@ -55,7 +55,3 @@ clean:
 .venv/with-%: .venv/installed
 	$(INSTALL) '.[$*]'
 	@touch $@
-
-$(LINKS):
-	mkdir -p $@/gridwarden
-	for folder in $(FOLDERS); do ln -s ../../../$$folder $@/gridwarden/; done
