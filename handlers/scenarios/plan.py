@@ -91,7 +91,7 @@ def _add_leftovers(graph_state: GraphState, result: ScenarioPlan) -> None:
                 template=alarm.template or "",
             )
         )
-    for vertex, (state, template, _) in graph_state.states.items():
+    for vertex, (state, template, *_) in graph_state.states.items():
         result.states[vertex] = PlannedChange(before=state, after=None, template=template)
     for call in graph_state.calls.values():
         result.undone.append(PlannedAction.model_validate(call, from_attributes=True))

@@ -49,7 +49,7 @@ class Recorder:
                 else:
                     self._clear(fact.alarm.id, trigger)
             elif kind is Kind.STATE:
-                self._set_state(fact.target.id, fact.value, fact.witness, trigger)
+                self._set_state(fact.target.id, fact, trigger)
             elif fact.witness:
                 actions.append((action_key(fact), fact.witness))
             else:
@@ -78,7 +78,7 @@ class Recorder:
         for alarm in alarms:
             self._clear(alarm, trigger)
         for vertex in states:
-            self._set_state(vertex, None, None, trigger)
+            self._set_state(vertex, None, trigger)
         for ends in links:
             self._unlink(ends)
         for key in calls:
@@ -204,19 +204,18 @@ class Recorder:
         }
         self._transaction.publish(routing_key, vertex, data, cause)
 
-    def _set_state(
-        self, vertex: str, value: str | None, witness: Support | None, trigger: CauseId
-    ) -> None:
+    def _set_state(self, vertex: str, fact: Fact | None, trigger: CauseId) -> None:
         states, record = self._graph_state.states, self._transaction.record
         held = states.get(vertex)
-        if value and witness:
-            state, template = value.upper(), witness[0].template
+        if fact and fact.value and (witness := fact.witness):
+            state, template = fact.value.upper(), witness[0].template
+            outranked = "\n".join(fact.outranked)
             summary = f"state {state} on {vertex} from template {template}"
             grounds = self._grounds(witness, trigger)
             cause = record(CauseKind.STATE, summary, *grounds, subject=vertex)
-            self._writes.states[vertex] = kept = HeldState(state, template, cause)
+            self._writes.states[vertex] = kept = HeldState(state, template, cause, outranked)
             self._undo_log.put(states, vertex, kept)
-            if held and held.state == state:
+            if held and (held.state, held.outranked) == (state, outranked):
                 return
         elif held:
             summary = f"state {held.state} on {vertex} from template {held.template} withdrawn"
@@ -285,5 +284,6 @@ class Recorder:
         if fact.kind is Kind.ALARM and (alarm := self._graph_state.deduced.get(fact.alarm.id)):
             return alarm.severity == value and fact.is_given_by(alarm.template)
         if fact.kind is Kind.STATE and (state := self._graph_state.states.get(fact.target.id)):
-            return state.state == value and fact.is_given_by(state.template)
+            is_same = (state.state, state.outranked) == (value, "\n".join(fact.outranked))
+            return is_same and fact.is_given_by(state.template)
         return False

@@ -13,4 +13,7 @@ async def deduced_states(
     connection: Connection, vertices: Collection[str]
 ) -> Mapping[str, DeducedState]:
     rows = await connection.fetch(sql.deduced_states, list(vertices))
-    return {vertex: DeducedState(state, cause) for vertex, state, cause in rows}
+    return {
+        vertex: DeducedState(state, cause, tuple(outranked.splitlines()))
+        for vertex, state, cause, outranked in rows
+    }

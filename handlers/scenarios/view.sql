@@ -1,2 +1,2 @@
 -- name: deduced_states
-SELECT vertex, state, cause FROM deduced_states WHERE vertex = ANY ($1::text[])
+SELECT vertex, state, cause, outranked FROM deduced_states WHERE vertex = ANY ($1::text[])

@@ -27,6 +27,8 @@ class StorageStatuses(Protocol):
 class DeducedState:
     state: str
     cause: CauseId | None
+    outranked: tuple[str, ...] = ()
+    """The other states that templates give the vertex at the same time."""
 
 
 class DeducedStates(Protocol):

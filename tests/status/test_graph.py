@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from gridwarden.handlers.spine.inbox import Item
+from tests.scenarios import rig
 from tests.services.waiting import eventually
 from tests.status.site import node
 
@@ -54,3 +55,20 @@ async def test_a_state_that_changes_during_a_registration_is_not_missed(site):
         await eventually(is_done_or_waiting)
     await alarm
     assert await site.status() == "Banned"
+
+
+@pytest.mark.parametrize(("grave", "mild"), [("CRITICAL", "SUBOPTIMAL"), ("ERROR", "DELETED")])
+async def test_a_state_that_outranks_a_graver_one_lifts_no_ban(start, grave, mild):
+    text = rig.template(
+        ("down [on] host", rig.sets(grave, "host")), ("slow [on] host", rig.sets(mild, "host"))
+    )
+    sections = {"scenarios": {"templates": [{"text": text}]}}
+    site = await start({"policies": {"Graph": {}}}, **sections)
+    await site.send(node("h"))
+    events = [*rig.host("h"), *rig.alarm("b", "slow", "h"), *rig.alarm("a", "down", "h")]
+    await site.simulator.send("graph-event", events)
+    site = await start({"policies": {"Graph": {}}}, **sections)
+    await site.wait("1h")
+    assert await site.status("h", reason=f"The deduced state is {grave}") == "Banned"
+    await site.simulator.send("graph-event", rig.delete("a"))
+    assert await site.status("h") == "Probing"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from functools import lru_cache
 
+from gridwarden.handlers.scenarios.core.expressions import are_disjoint
 from gridwarden.handlers.scenarios.core.nodes import (
     CAUSES,
     MARK_KEYS,
@@ -12,7 +13,7 @@ from gridwarden.handlers.scenarios.core.nodes import (
     SEVERITY_KEYS,
     STATE_KEYS,
 )
-from gridwarden.handlers.scenarios.core.rankings import DEDUCED_TYPE
+from gridwarden.handlers.scenarios.core.rankings import DEDUCED_TYPE, Rankings
 from gridwarden.handlers.scenarios.core.rules import Condition, Rule
 from gridwarden.handlers.scenarios.core.selectors import Alternatives, is_exact, passes
 from gridwarden.schema.templates.model import ActionType, Entity, Relationship, Test
@@ -28,6 +29,7 @@ _KEYS_OF_A_DEDUCED_ALARM = {
     *(test.key for test in _DEDUCED_ALARM),
     *SEVERITY_KEYS,
     *MARK_KEYS,
+    "id",
     "name",
     "resource_id",
     "vitrage_id",
@@ -47,9 +49,11 @@ class Influence(IntEnum):
     """It is seen under a `not`."""
 
 
-def feeders(rules: Sequence[Rule]) -> dict[Rule, dict[Rule, Influence]]:
+def feeders(
+    rules: Sequence[Rule], rankings: Rankings | None = None
+) -> dict[Rule, dict[Rule, Influence]]:
     """For each rule, the rules whose deductions it may see."""
-    producers = _Producers([rule for rule in rules if rule.changes_graph])
+    producers = _Producers([rule for rule in rules if rule.changes_graph], rankings or Rankings({}))
     found: dict[Rule, dict[Rule, Influence]] = {rule: {} for rule in rules}
     for rule, seen in found.items():
         for producer, influence in producers.seen_by(rule):
@@ -72,11 +76,17 @@ def _may_pass(test: Test, value: str) -> bool:
 
 def _excludes(one: Entity, other: Entity) -> bool:
     return any(
-        known.key == test.key and not any(_may_pass(test, value) for value in known.values)
+        known.key == test.key and _contradict(known, test)
         for known in one
-        if not known.regex and known.key not in _CHANGING_KEYS
+        if known.key not in _CHANGING_KEYS
         for test in other
     )
+
+
+def _contradict(known: Test, test: Test) -> bool:
+    if known.regex:
+        return test.regex and are_disjoint(known.values[0], test.values[0])
+    return not any(_may_pass(test, value) for value in known.values)
 
 
 def _target(rule: Rule) -> Alternatives:
@@ -115,14 +125,22 @@ def _keeps_fitting(producer: Rule, field: str, tests: list[Test]) -> bool:
     )
 
 
-def _severity_excludes(producer: Rule, entity: Entity) -> bool:
+def _severity_excludes(producer: Rule, entity: Entity, rankings: Rankings) -> bool:
     """Whether an alarm with the producer's severity cannot fit the entity."""
-    tests = [t for t in entity if t.key in SEVERITY_KEYS and "operational" not in t.key]
-    return not producer.attribute("severity") and not _keeps_fitting(producer, "severity", tests)
+    if producer.attribute("severity"):
+        return False
+    severity: str = producer.action.fields["severity"]
+    seen = {
+        "severity": severity,
+        "vitrage_aggregated_severity": severity.upper(),
+        "vitrage_operational_severity": rankings.grade(DEDUCED_TYPE, severity).operational,
+    }
+    return not all(_may_pass(test, seen[test.key]) for test in entity if test.key in seen)
 
 
 class _Producers:
-    def __init__(self, rules: Sequence[Rule]) -> None:
+    def __init__(self, rules: Sequence[Rule], rankings: Rankings) -> None:
+        self._rankings = rankings
         self._by_type: defaultdict[str, list[Rule]] = defaultdict(list)
         self._by_alarm_name: defaultdict[str | None, list[Rule]] = defaultdict(list)
         self._links: list[tuple[Rule, Alternatives, Alternatives]] = []
@@ -175,7 +193,8 @@ class _Producers:
         among = condition.present if is_bound else condition.absent
         edges = [edge for edge in among if name in (edge.source, edge.target)]
         for producer in self._raising(entity):
-            if all(_severity_excludes(rival, entity) for rival in self._rivals(producer)):
+            rivals = self._rivals(producer)
+            if all(_severity_excludes(rival, entity, self._rankings) for rival in rivals):
                 continue
             suits = (_suits_alarm(edge, name, condition, producer) for edge in edges)
             if _may_overlap(alone, _alarm(producer)) and (all(suits) if is_bound else any(suits)):

@@ -6,7 +6,7 @@ withdrawn, with all that rests on it, and then derived anew, so a cycle cannot h
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from gridwarden.handlers.scenarios.core.errors import RunawayError
@@ -43,8 +43,17 @@ class Engine:
         self.graph = Graph(self._stabilise, self._doubt)
         self.install([], ScenarioSettings())
 
-    def install(self, strata: Sequence[Stratum], settings: ScenarioSettings) -> None:
-        """Start again from the reported graph. The next `settle` returns every fact."""
+    def install(
+        self,
+        strata: Sequence[Stratum],
+        settings: ScenarioSettings,
+        earned: Mapping[str, float] | None = None,
+    ) -> None:
+        """Start again from the reported graph. The next `settle` returns every fact.
+
+        `max_steps` is meant for one event, and the graph is the work of many. So a condition that
+        has kept up with them may try the further candidates that `earned` gives for its digest.
+        """
         self.rankings = Rankings(settings.rankings)
         self.facts: dict[FactKey, Fact] = {}
         self._strata = strata
@@ -60,7 +69,7 @@ class Engine:
                 self._producers.setdefault(rule.condition, []).append(producer)
         self._matches: dict[Condition, dict[Row, list[_Claim]]] = {c: {} for c in self._producers}
         self._matcher = Matcher(self._producers, self.rankings, self._begin, self._end)
-        self._renew_allowance()
+        self._matcher.allow(self._allowance(), earned)
         rules = [rule for stratum in strata for rule in stratum.rules]
         self.graph.start(self._matcher, rules, self.rankings)
 
@@ -78,14 +87,29 @@ class Engine:
                 del self.facts[fact.kind, fact.target, fact.detail]
                 for level in fact.cycles:
                     self._cyclic[level].discard(fact)
-            if fact.value != former_value or fact.witness != former_witness:
+            former_outranked = fact.outranked
+            if former_outranked or (fact.kind is Kind.STATE and len(fact.supports) > 1):
+                fact.outranked = fact.other_values()
+            if (
+                fact.value != former_value
+                or fact.witness != former_witness
+                or fact.outranked != former_outranked
+            ):
                 changed.append(fact)
         self.graph.prune()
-        self._renew_allowance()
+        self._matcher.allow(self._allowance())
         return changed
 
-    def _renew_allowance(self) -> None:
-        self._matcher.allow(self._max_steps + _STEPS_PER_VERTEX * len(self.graph.nodes))
+    def allow_for(self, changes: int) -> None:
+        """The next `settle` follows this many changes, each of which counts as an event."""
+        self._matcher.allow(self._allowance() * max(changes, 1))
+
+    def steps_spent(self) -> dict[str, int]:
+        """The candidates that each condition has tried since `install`, by its digest."""
+        return self._matcher.steps_spent()
+
+    def _allowance(self) -> int:
+        return self._max_steps + _STEPS_PER_VERTEX * len(self.graph.nodes)
 
     def _begin(self, condition: Condition, rows: list[Row]) -> None:
         matches, producers = self._matches[condition], self._producers[condition]

@@ -99,7 +99,17 @@ FactKey = tuple[Kind, Node, Any]
 
 
 class Fact:
-    __slots__ = ("alarm", "cycles", "detail", "kind", "supports", "target", "value", "witness")
+    __slots__ = (
+        "alarm",
+        "cycles",
+        "detail",
+        "kind",
+        "outranked",
+        "supports",
+        "target",
+        "value",
+        "witness",
+    )
 
     def __init__(self, kind: Kind, target: Node, detail: Any) -> None:
         self.kind = kind
@@ -112,6 +122,8 @@ class Fact:
         """By the value that they give and their stratum."""
         self.value: str | None = None
         """What conditions see: the dominant value, or None while the fact does not hold."""
+        self.outranked: tuple[str, ...] = ()
+        """Of a state: the other states that matches give. A policy may mind those more."""
         self.witness: Support | None = None
         """A match that gives the value, and so explains it."""
         self.cycles: tuple[int, ...] = ()
@@ -127,6 +139,10 @@ class Fact:
             if self.witness in group:
                 return self.witness
         return next(iter(min(groups)[1])) if groups else None
+
+    def other_values(self) -> tuple[str, ...]:
+        values = {value.upper() for value, _ in self.supports}
+        return tuple(sorted(values - {str(self.value).upper()}))
 
     def forget_witness(self) -> None:
         """The stored explanation may name another match, so the next change must renew it."""

@@ -144,6 +144,7 @@ class Graph:
             self._begin_update(alarm, "properties", {})
             return
         properties = {
+            "id": alarm.id,
             "category": "ALARM",
             "type": DEDUCED_TYPE,
             "name": fact.detail,

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.core.rules import Rule, rules_of
 from gridwarden.handlers.scenarios.core.selectors import Alternatives
 from gridwarden.handlers.scenarios.core.strata import NegativeCycleError, Stratum, stratify
@@ -84,6 +85,7 @@ class Library:
     ) -> None:
         self.entries = [Entry(source, error=source.unreadable) for source in sources]
         self._trial = trial
+        self._rankings = Rankings(settings.rankings)
         self._read(Outlets(settings.mistral is not None, settings.webhooks, settings.actions))
         in_shadow, live = self._equivalents()
         for entry, template in self._sound():
@@ -153,7 +155,8 @@ class Library:
     def _stratify(self) -> list[Stratum]:
         while True:
             try:
-                return stratify([rule for entry in self.entries for rule in entry.rules])
+                rules = [rule for entry in self.entries for rule in entry.rules]
+                return stratify(rules, self._rankings)
             except NegativeCycleError as error:
                 entry, rule = next(
                     (entry, rule)

@@ -5,7 +5,8 @@ the search starts there. What a change ends is searched before it; what it begin
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from math import inf
 from typing import Any
 
 from gridwarden.handlers.scenarios.core.nodes import Node, inward, outward
@@ -48,12 +49,17 @@ class Matcher:
             tuple[str, Selector, Selector], set[tuple[Search, Link, bool]]
         ] = defaultdict(set)
         self._allowance = 0
+        self._extra: Mapping[str, float] | None = None
         self._allowed: set[Search] = set()
 
-    def allow(self, steps: int) -> None:
-        """Give each condition a fresh allowance of candidates to try."""
-        self._allowance = steps
+    def allow(self, steps: int, extra: Mapping[str, float] | None = None) -> None:
+        """Give each condition a fresh allowance of candidates, plus its `extra` by digest."""
+        self._allowance, self._extra = steps, extra
         self._allowed.clear()
+
+    def steps_spent(self) -> dict[str, int]:
+        """By the digest of each condition."""
+        return {search.condition.digest: search.steps_spent for search in self._searches}
 
     def start(self, nodes: Iterable[Node]) -> None:
         """Find every match in a graph that this matcher has not seen."""
@@ -106,7 +112,8 @@ class Matcher:
         uses = self._uses_of_edge(source, label, target)
         for search, link, present in uses:
             if not present:
-                self._on_end(search.condition, self._rows_beside(search, link, source, target))
+                rows = self._rows_beside(search, link, source, target, ending=True)
+                self._on_end(search.condition, rows)
         attach(source, label, target)
         for search, link, present in uses:
             if present:
@@ -117,7 +124,7 @@ class Matcher:
         uses = self._uses_of_edge(source, label, target)
         for search, link, present in uses:
             if present:
-                rows = self._rows(search, link.source, source, link.target, target)
+                rows = self._rows(search, link.source, source, link.target, target, ending=True)
                 self._on_end(search.condition, rows)
         detach(source, label, target)
         for search, link, present in uses:
@@ -134,10 +141,11 @@ class Matcher:
         return uses
 
     def _tell_of_vertex(self, node: Node, selector: Selector, listener: Listener) -> None:
+        ending = listener is self._on_end
         for search, slot in self._lone_uses.get(selector, ()):
-            listener(search.condition, self._rows(search, slot, node))
+            listener(search.condition, self._rows(search, slot, node, ending=ending))
         for search, slot in self._joined_uses.get(selector, ()):
-            listener(search.condition, self._rows(search, slot, node))
+            listener(search.condition, self._rows(search, slot, node, ending=ending))
 
     def _tell_of_blocker(self, node: Node, selector: Selector, listener: Listener) -> None:
         """Tell of the matches that the node would block, if it fitted the entity."""
@@ -150,20 +158,30 @@ class Matcher:
                 sources = node.links.get(inward(link.label), ())
                 edges += [(end, node) for end in sources if link.sources in end.fits]
             for source, target in edges:
-                listener(search.condition, self._rows_beside(search, link, source, target))
+                rows = self._rows_beside(search, link, source, target, listener is self._on_end)
+                listener(search.condition, rows)
 
-    def _rows_beside(self, search: Search, link: Link, source: Node, target: Node) -> list[Row]:
+    def _rows_beside(
+        self, search: Search, link: Link, source: Node, target: Node, ending: bool = False
+    ) -> list[Row]:
         """The present matches for which this edge is one that the `not` forbids."""
-        rows = self._rows(search, link.source, source, link.target, target)
+        rows = self._rows(search, link.source, source, link.target, target, ending=ending)
         for slot, end in ((link.source, source), (link.target, target)):
             if slot is None:
                 rows = [row for row in rows if end not in row]
         return rows
 
-    def _rows(self, search: Search, *given: Any) -> list[Row]:
+    def _rows(self, search: Search, *given: Any, ending: bool = False) -> list[Row]:
+        if ending:
+            # Matches that many events have built up may all end with one, which is no runaway.
+            left, search.steps_left = search.steps_left, inf
+            rows = search.rows(*given)
+            search.steps_left = left
+            return rows
         if search not in self._allowed:
             self._allowed.add(search)
-            search.steps_left = self._allowance
+            extra = self._extra.get(search.condition.digest, 0) if self._extra else 0
+            search.steps_left = self._allowance + extra
         return search.rows(*given)
 
     def _enrol(self, node: Node, selector: Selector) -> None:

@@ -149,6 +149,17 @@ class Rankings:
     def grade(self, vertex_type: str, value: object) -> Grade:
         return self._tables.get(vertex_type, self._default).get(str(value).upper(), _UNLISTED)
 
+    def values(self, vertex_type: str | None = None) -> set[str]:
+        """The states or severities that this type ranks, or else that any type does."""
+        if vertex_type:
+            return set(self._tables.get(vertex_type, self._default))
+        return {value for table in self._tables.values() for value in table}
+
+    def meanings(self) -> set[str]:
+        """Every operational state and severity."""
+        grades = (grade for table in self._tables.values() for grade in table.values())
+        return {_UNLISTED.operational, *(grade.operational for grade in grades)}
+
     def worst(self, vertex_type: str, values: Iterable[str]) -> str:
         """Of equal ranks, the first in the alphabet."""
         return min(values, key=lambda value: (-self.grade(vertex_type, value).rank, value))

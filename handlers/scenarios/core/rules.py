@@ -1,7 +1,9 @@
 """Templates taken apart into rules: one action under one clause."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from gridwarden.handlers.scenarios.core.selectors import Alternatives
 from gridwarden.schema.templates.functions import GET_ATTR
@@ -33,6 +35,13 @@ class Condition:
     """Those of `bound`, and those that occur only under `not`."""
     present: frozenset[Relationship]
     absent: frozenset[Relationship]
+
+    @cached_property
+    def digest(self) -> str:
+        """Stays the same across restarts, and across edits of the rest of its template."""
+        entities = {name: sorted(map(sorted, each)) for name, each in self.entities.items()}
+        content = (self.bound, sorted(entities.items()), sorted(self.present), sorted(self.absent))
+        return hashlib.blake2b(repr(content).encode(), digest_size=16).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,9 @@ class Search:
             ]
             for relationships in (condition.present, condition.absent)
         )
-        self.steps_left = 0
+        self.steps_left: float = 0
+        self.steps_spent = 0
+        """The candidates that it has tried since the templates were installed."""
         self._edges = [(slots[s], label, slots[t]) for s, label, t in condition.present]
         self._stages: dict[int, _Stage] = {}
 
@@ -94,6 +96,7 @@ class Search:
         for neighbour, key in joins:
             candidates = candidates & row[neighbour].links.get(key, _NO_NODES)
         self.steps_left -= len(candidates)
+        self.steps_spent += len(candidates)
         if self.steps_left < 0:
             reason = "one event made a condition try more candidates than scenarios.max_steps"
             raise RunawayError(self.condition.template, reason)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from gridwarden.handlers.scenarios.core.dependencies import Influence, feeders
+from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.core.rules import Rule
 
 _Feeders = Mapping[Rule, Mapping[Rule, Influence]]
@@ -35,8 +36,8 @@ def _describe(rule: Rule) -> str:
     return f"{what} (template {rule.condition.template}, line {action.line})"
 
 
-def stratify(rules: Sequence[Rule]) -> list[Stratum]:
-    fed_by = feeders(rules)
+def stratify(rules: Sequence[Rule], rankings: Rankings | None = None) -> list[Stratum]:
+    fed_by = feeders(rules, rankings)
     depths: dict[Rule, int] = {}
     layers: dict[int, Stratum] = {}
     cycles: list[tuple[int, Stratum]] = []

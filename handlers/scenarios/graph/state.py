@@ -41,6 +41,8 @@ class HeldState(NamedTuple):
     state: str
     template: str
     cause: CauseId
+    outranked: str = ""
+    """The other states that are deduced for the vertex, one a line."""
 
 
 class Datasource(NamedTuple):
@@ -65,6 +67,8 @@ class GraphState:
         self.rulebook = Rulebook([], ScenarioSettings(), {})
         self.library = Library(*self.rulebook)
         self.evaluating = False
+        self.working: set[str] = set()
+        """The digests of the conditions that have kept up with the stored graph."""
 
         self.datasources: dict[str, Datasource] = {}
         self.owned: dict[str, dict[Key, bool]] = {}
@@ -120,6 +124,7 @@ async def load(connection: Connection, *, to_keep: bool) -> GraphState:
     async for rows in chunks(sql.actions):
         graph_state.calls.update((key, Call(**call)) for key, call in rows)
     graph_state.last_alarm = await connection.fetchval(sql.last_alarm)
+    graph_state.working = {digest for (digest,) in await connection.fetch(sql.working)}
     await _load_snapshots(graph_state, connection)
     return graph_state
 

@@ -23,7 +23,10 @@ JOIN alarms AS cause ON cause.id = alarm_links.source AND cause.cleared IS NULL
 JOIN alarms AS effect ON effect.id = alarm_links.target AND effect.cleared IS NULL
 
 -- name: states
-SELECT vertex, state, template, cause FROM deduced_states
+SELECT vertex, state, template, cause, outranked FROM deduced_states
+
+-- name: working
+SELECT digest FROM working_conditions
 
 -- name: actions
 SELECT key, call FROM scenario_actions

@@ -2,11 +2,12 @@
 
 import asyncio
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
+from math import inf
 
 import orjson
 import structlog
@@ -35,6 +36,10 @@ _THREAD = ThreadPoolExecutor(max_workers=1, thread_name_prefix="scenarios")
 _BLOCK_SECONDS = 0.01
 _WRITE_AFTER_SECONDS = 0.02
 _ROWS_IN_A_BATCH = 1000
+# A search of the whole graph takes another order than the events did, and may need more steps.
+_SEARCH_ORDER_MARGIN = 4
+_EVERY_CONDITION = "*"
+"""Stands in `working` after an upgrade from a version that kept no digests."""
 _as_json = partial(orjson.dumps, option=orjson.OPT_SORT_KEYS)
 
 
@@ -171,7 +176,9 @@ class GraphUpdate:
         """Delete what a datasource no longer lists, and stop waiting for it."""
         graph_state = self.graph_state
         # Vertices go first, so that an alarm is recorded as cleared from its target.
-        for key in sorted(unlisted, key=lambda key: not isinstance(key, str)):
+        gone = sorted(unlisted, key=lambda key: not isinstance(key, str))
+        graph_state.engine.allow_for(len(gone))
+        for key in gone:
             self.delete(key, origin)
         self.settle()
         self._mark(datasource, complete=True)
@@ -197,6 +204,9 @@ class GraphUpdate:
         """Evaluate the whole graph by these rules, and store only what differs."""
         graph_state = self.graph_state
         self._reversible = False
+        # The event that one template ran away with may be too much for another as well.
+        spent = graph_state.engine.steps_spent() if self._runaway else None
+        earned = spent and {digest: _SEARCH_ORDER_MARGIN * n for digest, n in spent.items()}
         while True:
             graph_state.rulebook, graph_state.evaluating = (
                 rulebook,
@@ -204,15 +214,21 @@ class GraphUpdate:
             )
             self._runaway = None
             try:
-                facts = evaluate(graph_state)
+                facts = evaluate(graph_state, earned)
                 break
             except RunawayError as runaway:
                 rulebook = self._suspend(runaway, trigger)
         if graph_state.evaluating:
+            self._note_working(set(graph_state.engine.steps_spent()))
             self._recorder.withdraw_all_but(facts, trigger)
             for fact in filter(self._recorder.is_stored, facts):
                 fact.forget_witness()
             self._enter([fact for fact in facts if fact.witness], trigger)
+
+    def _note_working(self, digests: set[str]) -> None:
+        for digest in digests ^ self.graph_state.working:
+            self._writes.working[digest] = () if digest in digests else None
+        self.graph_state.working = digests
 
     def _enter(self, facts: list[Fact], trigger: CauseId) -> None:
         self._undo_log.entered += facts
@@ -307,10 +323,14 @@ def _differ(one: Properties, other: Properties) -> bool:
     return one != other or _as_json(one) != _as_json(other)
 
 
-def evaluate(graph_state: GraphState) -> list[Fact]:
-    """Every fact, from scratch."""
+def evaluate(graph_state: GraphState, earned: Mapping[str, float] | None = None) -> list[Fact]:
+    """Every fact, from scratch. By default, `max_steps` limits only the conditions that are new."""
     graph_state.library = Library(*graph_state.rulebook)
-    graph_state.engine.install(
-        graph_state.library.strata if graph_state.evaluating else [], graph_state.rulebook.settings
-    )
+    strata = graph_state.library.strata if graph_state.evaluating else []
+    if earned is None:
+        working = graph_state.working
+        if _EVERY_CONDITION in working:
+            working = {rule.condition.digest for stratum in strata for rule in stratum.rules}
+        earned = dict.fromkeys(working, inf)
+    graph_state.engine.install(strata, graph_state.rulebook.settings, earned)
     return graph_state.engine.settle()

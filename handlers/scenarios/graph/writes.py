@@ -35,6 +35,7 @@ class Writes:
         self.states: dict[str, HeldState | None] = {}
         self.actions: dict[str, Columns | None] = {}
         self.suspensions: dict[str, Columns] = {}
+        self.working: dict[str, Columns | None] = {}
 
         self.stale_listings: set[str] = set()
         self.listings: dict[str, list[Key]] = {}
@@ -66,6 +67,7 @@ class Writes:
         await self._store(self.states, sql.put_states, sql.drop_states)
         await self._store(self.actions, sql.put_actions, sql.drop_actions)
         await self._store(self.suspensions, sql.put_suspensions)
+        await self._store(self.working, sql.put_working, sql.drop_working)
         await self._store_alarms()
         if self.stale_listings:
             await connection.execute(sql.drop_listings, list(self.stale_listings))

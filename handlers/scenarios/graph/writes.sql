@@ -63,10 +63,11 @@ DELETE FROM alarm_links USING unnest($1::bigint[], $2::bigint[]) AS gone (source
 WHERE (alarm_links.source, alarm_links.target) = (gone.source, gone.target)
 
 -- name: put_states
-INSERT INTO deduced_states (vertex, state, template, cause)
-SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::bigint[])
+INSERT INTO deduced_states (vertex, state, template, cause, outranked)
+SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::bigint[], $5::text[])
 ON CONFLICT (vertex) DO UPDATE
-SET state = excluded.state, template = excluded.template, cause = excluded.cause
+SET state = excluded.state, template = excluded.template, cause = excluded.cause,
+    outranked = excluded.outranked
 
 -- name: drop_states
 DELETE FROM deduced_states WHERE vertex = ANY ($1::text[])
@@ -82,3 +83,9 @@ DELETE FROM scenario_actions WHERE key = ANY ($1::text[])
 -- name: put_suspensions
 INSERT INTO suspended_templates (digest, reason) SELECT * FROM unnest($1::text[], $2::text[])
 ON CONFLICT DO NOTHING
+
+-- name: put_working
+INSERT INTO working_conditions SELECT * FROM unnest($1::text[]) ON CONFLICT DO NOTHING
+
+-- name: drop_working
+DELETE FROM working_conditions WHERE digest = ANY ($1::text[])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gridwarden.handlers.status.core.policies import Policy
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.rulebook import Action, Rulebook
-from gridwarden.handlers.status.core.verdicts import Facts, Verdict, earliest
+from gridwarden.handlers.status.core.verdicts import RANK, Facts, Verdict, earliest
 from gridwarden.schema.faults import describe
 from gridwarden.schema.measurements import DOWNTIME, PROBE
 from gridwarden.schema.statuses import Status
@@ -16,9 +16,7 @@ SEPARATOR = " ### "
 USABLE = frozenset((Status.UNKNOWN, Status.ACTIVE, Status.DEGRADED))
 
 _LONGEST_REASON = 1000
-_RANK = {status: rank for rank, status in enumerate(Status)}
-"""Lower is more restrictive."""
-_HARM = {status: max(0, _RANK[Status.ACTIVE] - rank) for status, rank in _RANK.items()}
+_HARM = {status: max(0, RANK[Status.ACTIVE] - rank) for status, rank in RANK.items()}
 
 Verdicts = list[tuple[Policy, Verdict]]
 
@@ -91,21 +89,21 @@ def _combine(policies: Iterable[Policy], row: Row, facts: Facts) -> Decision:
         if verdict.until is not None:
             until = earliest(until, verdict.until)
         if policy.aside:
-            if policy.settings.shadow and _RANK[verdict.status] < _RANK[shadow]:
+            if policy.settings.shadow and RANK[verdict.status] < RANK[shadow]:
                 shadow = verdict.status
             continue
         if policy.own and policy.name not in (facts.answers or ()):
             provisional = True
         if verdict.status is status:
             reasons.append(verdict.reason)
-        elif _RANK[verdict.status] < _RANK[status]:
+        elif RANK[verdict.status] < RANK[status]:
             status, reasons = verdict.status, [verdict.reason]
     reason = (
         SEPARATOR.join(reasons)
         if reasons
         else f"No policy applies to {row.element}, {row.name}, {row.element_type}"
     )
-    would_be = shadow if _RANK[shadow] < _RANK[status] else None
+    would_be = shadow if RANK[shadow] < RANK[status] else None
     return Decision(verdicts, status, status, reason, row.vo, until, provisional, would_be)
 
 

@@ -8,7 +8,7 @@ from gridwarden.handlers.status.core import measured
 from gridwarden.handlers.status.core.downtimes import downtime_policy
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.transfers import transfer_policy
-from gridwarden.handlers.status.core.verdicts import Facts, Judge, Verdict
+from gridwarden.handlers.status.core.verdicts import RANK, Facts, Judge, Verdict
 from gridwarden.schema.config.policies import POLICY_ARGS, PolicySettings, ProbeArgs
 from gridwarden.schema.elements import Family
 from gridwarden.schema.measurements import (
@@ -99,7 +99,9 @@ def _graph(states: Mapping[str, Status]) -> Judge:
     def judge(row: Row, facts: Facts) -> Verdict:
         if facts.state is None:
             return healthy
-        state, cause = facts.state
+        dominant, cause, outranked = facts.state
+        # Templates rank states in their own order, which must not let a further alarm lift a ban.
+        state = min((dominant, *outranked), key=lambda s: RANK[statuses.get(s, Status.ACTIVE)])
         status = statuses.get(state, Status.ACTIVE)
         return Verdict(status, f"The deduced state is {state}", evidence=cause)
 

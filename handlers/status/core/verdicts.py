@@ -7,6 +7,9 @@ from typing import NamedTuple
 from gridwarden.handlers.status.core.rows import Measurement, Row
 from gridwarden.schema.statuses import Status
 
+RANK = {status: rank for rank, status in enumerate(Status)}
+"""Lower is more restrictive."""
+
 
 @dataclass(slots=True)
 class Verdict:
@@ -26,6 +29,8 @@ class Witness(NamedTuple):
 
     word: str
     cause: int | None
+    outranked: tuple[str, ...] = ()
+    """The other states that are deduced at the same time."""
 
 
 @dataclass(slots=True)

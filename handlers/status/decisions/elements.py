@@ -47,7 +47,7 @@ class LoadedElements:
             if registering and not all(self.elements.values()):
                 await store.begin_registering(self.connection)
             for name, found in (await self._deduced_states(self.connection, wanted)).items():
-                self.states[name] = Witness(found.state, found.cause)
+                self.states[name] = Witness(found.state, found.cause, found.outranked)
 
     async def read_members(self, sites: Collection[str]) -> None:
         if sites and self.rulebook.propagates:
