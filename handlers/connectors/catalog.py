@@ -1,8 +1,11 @@
 """What the requests job asks of a file catalog. The built-in one and Rucio both provide it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
+
+from gridwarden.schema.statuses import Access
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,10 +35,24 @@ class FileRecord:
 
 
 @dataclass(frozen=True, slots=True)
+class Address:
+    """Where a `ManagingCatalog` has a replica, or wants it."""
+
+    path: str
+    """Below the folder that the catalog takes for the storage's root. It starts with a slash."""
+    pfns: Sequence[str]
+    """One URL for each of the storage's protocols, the preferred one first."""
+    closed: frozenset[Access] = frozenset()
+    """The kinds of access that the catalog does not allow at present."""
+
+
+@dataclass(frozen=True, slots=True)
 class Entry:
     file: FileRecord
     replicas: Mapping[str, str | None]
     """The storages that hold a complete copy, each with the PFN it was registered under."""
+    addresses: Mapping[str, Address] = field(default_factory=dict, compare=False)
+    """By storage. Only a `ManagingCatalog` gives them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,3 +91,22 @@ class ListsStorages(Protocol):
         They come in the order of their LFNs, from the first that sorts after `after`. An empty
         answer ends the listing, so a failure is never one.
         """
+
+
+class ManagingCatalog(ABC):
+    """A catalog that also decides where replicas lie, and deletes those that nothing claims.
+
+    Its `unregister` cannot be undone, so a removal calls it last, when the bytes are gone.
+    """
+
+    @abstractmethod
+    async def addresses(self, lfns: Collection[str], storage: str) -> Mapping[str, Address]:
+        """Where each file has to be written on `storage`, whether or not it is registered."""
+
+    @abstractmethod
+    async def keep(self, lfn: str, storage: str) -> None:
+        """See to it that the catalog will not delete this registered replica by itself."""
+
+    @abstractmethod
+    async def check_removal(self, lfn: str, storage: str, *, whole_file: bool) -> None:
+        """Raise if `unregister`, or for the whole file `forget`, would be refused."""

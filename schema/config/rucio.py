@@ -1,7 +1,7 @@
 """The `[rucio]` section."""
 
 from datetime import timedelta
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,7 @@ from gridwarden.schema.config.secrets import Secret
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.names import Name
 from gridwarden.schema.times import Duration
+from gridwarden.schema.wire import Lfn
 
 _LOGINS = "username and password, certificate, token, token_file"
 
@@ -21,6 +22,8 @@ class RucioSettings(ClosedModel):
     auth_url: HttpUrl | None = None
     """Where to log in, if that is another host."""
     account: Name = "wmcore_pileup"
+    vo: Name | None = None
+    """Needed if the server has several."""
     username: Name | None = None
     password: Secret | None = None
     certificate: ConfigPath | None = None
@@ -36,7 +39,11 @@ class RucioSettings(ClosedModel):
     concurrency: int = Field(default=8, ge=1)
     """How many calls a job makes at once."""
     catalog_scope: Name | None = None
-    """As a file catalog, the scope in which an LFN is a name. Default: its first folder."""
+    """As a file catalog, the scope in which an LFN is a name. Default: one of its folders."""
+    catalog_scopes: dict[Lfn, Name] = {}
+    """The scope of the LFNs below a folder. It goes before `catalog_scope`."""
+    catalog_convention: Literal["first-folder", "dirac"] | None = None
+    """How new files are entered. Default: `dirac` for `RucioFileCatalog`, else `first-folder`."""
 
     @model_validator(mode="after")
     def _have_one_login(self) -> Self:

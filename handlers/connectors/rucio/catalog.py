@@ -1,177 +1,118 @@
 """Rucio as a file catalog. A storage's name is that of its RSE."""
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
-from uuid import UUID
+from dataclasses import replace
 
-from gridwarden.handlers.connectors.catalog import Entry, FileRecord, Registration
+from gridwarden.handlers.connectors.catalog import Address, Entry, ManagingCatalog, Registration
+from gridwarden.handlers.connectors.rucio.file_rules import FileRules
+from gridwarden.handlers.connectors.rucio.files import (
+    AVAILABLE,
+    BEING_DELETED,
+    TEMPORARY_UNAVAILABLE,
+    RucioFile,
+    find_files,
+)
+from gridwarden.handlers.connectors.rucio.folders import detach_from_folder
+from gridwarden.handlers.connectors.rucio.naming import Naming
 from gridwarden.handlers.connectors.rucio.records import Did
+from gridwarden.handlers.connectors.rucio.registration import Registrar
+from gridwarden.handlers.connectors.rucio.rses import Rse, lay_out, read_rse
 from gridwarden.handlers.connectors.rucio.session import (
-    RucioError,
-    RucioRefusedError,
     RucioSession,
     RucioUnavailableError,
-    did_path,
     ignoring,
-    segment,
 )
 from gridwarden.schema.config.rucio import RucioSettings
+from gridwarden.schema.statuses import Access
 
-_FILES_IN_A_CALL = 500
-_CHECKSUM_FIELDS = {"ADLER32": "adler32", "MD5": "md5"}
-
-
-@dataclass(frozen=True)
-class _Known:
-    records: Sequence[FileRecord]
-    """One for each checksum that Rucio has, Adler-32 first."""
-    states: Mapping[str, str]
+_CLOSING_STATES = (BEING_DELETED, TEMPORARY_UNAVAILABLE)
+_GONE = ("DataIdentifierNotFound", "ReplicaNotFound")
 
 
-class RucioCatalog:
-    def __init__(self, settings: RucioSettings) -> None:
+class RucioCatalog(ManagingCatalog):
+    def __init__(self, settings: RucioSettings, *, dirac: bool = False) -> None:
+        """With `dirac`, new files follow DIRAC's convention unless the settings name another."""
         self._session = RucioSession(settings)
-        self._scope = settings.catalog_scope
-        self._deterministic: dict[str, bool] = {}
+        self._naming = Naming(settings, dirac=dirac)
+        self._rules = FileRules(self._session)
 
     async def close(self) -> None:
         await self._session.close()
 
     async def look_up(self, lfns: Collection[str]) -> Mapping[str, Entry]:
-        return {
-            lfn: Entry(
-                known.records[0],
-                {site: None for site, state in known.states.items() if state == "AVAILABLE"},
-            )
-            for lfn, known in (await self._known(lfns)).items()
-        }
+        files = [file for file in (await self._find(lfns)).values() if not file.is_removed]
+        names = {name for file in files for name in file.complete_at}
+        rses = {name: await read_rse(self._session, name) for name in names}
+        return {file.did.name: _entry(file, rses) for file in files}
+
+    async def addresses(self, lfns: Collection[str], storage: str) -> Mapping[str, Address]:
+        files, rse = await self._find(lfns), await read_rse(self._session, storage)
+        listed = {lfn: found for lfn, file in files.items() if (found := _address(file, rse))}
+        dids = [files[lfn].did if lfn in files else self._naming.did(lfn) for lfn in lfns]
+        unlisted = [did for did in dids if did.name not in listed]
+        return listed | await lay_out(self._session, rse, unlisted)
 
     async def register(self, registrations: Sequence[Registration]) -> Sequence[Exception | None]:
-        # Rucio accepts another size or checksum for a known file, and keeps the first.
-        known = await self._known({each.file.lfn for each in registrations})
-        records = {lfn: file.records for lfn, file in known.items()}
-        errors: dict[Registration, Exception] = {}
-        by_storage = defaultdict(list)
-        for each in dict.fromkeys(registrations):
-            earlier = records.get(each.file.lfn, [each.file])
-            if objection := _objection(earlier, each.file):
-                errors[each] = RucioRefusedError(objection)
-            else:
-                records[each.file.lfn] = earlier
-                by_storage[each.storage].append(each)
-        for storage, waiting in by_storage.items():
-            for start in range(0, len(waiting), _FILES_IN_A_CALL):
-                batch = waiting[start : start + _FILES_IN_A_CALL]
-                errors |= await self._add(storage, batch, records, known)
-        return [errors.get(each) for each in registrations]
+        return await Registrar(self._session, self._naming, self._rules).register(registrations)
+
+    async def keep(self, lfn: str, storage: str) -> None:
+        file = await self._find_one(lfn)
+        if file is None or file.states.get(storage) != AVAILABLE:
+            raise RucioUnavailableError(f"Rucio no longer has {lfn} available at {storage}")
+        await self._rules.keep(file.did, storage)
+
+    async def check_removal(self, lfn: str, storage: str, *, whole_file: bool) -> None:
+        file = await self._find_one(lfn)
+        if file and file.states.get(storage) == AVAILABLE:
+            await self._rules.check_removal(file, None if whole_file else storage)
+            # This changes nothing, and fails if the account may not change a replica's state.
+            await self._set_state(file.did, storage, "A")
 
     async def unregister(self, lfn: str, storage: str) -> None:
-        did = self._did(lfn)
-        with ignoring("DataIdentifierNotFound"), ignoring("ReplicaNotFound"):
-            # Rucio itself would remove the replica, and leave its rule saying OK.
-            for rule in await self._session.many(f"{did_path(did)}/associated_rules"):
-                if await self._covers(rule["rse_expression"], storage):
-                    raise RucioRefusedError(f"Rucio's rule {rule['id']} holds {lfn} at {storage}")
-            body = {"rse": storage, "files": [did._asdict()]}
-            await self._session.call("DELETE", "/replicas/", body)
+        """Rucio's own policy lets nobody delete a replica's entry: that is left to its reaper."""
+        file = await self._find_one(lfn)
+        if file is None or storage not in file.complete_at:
+            return
+        with ignoring(*_GONE):
+            if rules := await self._rules.holding(file.did, storage):
+                # In this order, because Rucio would transfer the file again for a live rule.
+                await self._rules.end(file.did, rules)
+            else:
+                with ignoring("AccessDenied"):
+                    body = {"rse": storage, "files": [file.did._asdict()]}
+                    await self._session.call("DELETE", "/replicas/", body)
+                    return
+                with ignoring("AccessDenied"):
+                    body = {"replicas": [file.did._asdict() | {"rse": storage}]}
+                    await self._session.call("POST", "/replicas/tombstone", body)
+            await self._set_state(file.did, storage, "U")
 
     async def forget(self, lfn: str) -> None:
-        """Rucio drops a file with its last replica, and has no call to do so otherwise."""
+        """End what still wants the file. Rucio drops it when its last replica has been reaped."""
+        file = await self._find_one(lfn)
+        if file and not file.complete_at:
+            with ignoring(*_GONE):
+                await self._rules.end(file.did, await self._rules.holding(file.did))
+                await detach_from_folder(self._session, self._naming, file.did)
 
-    def _did(self, lfn: str) -> Did:
-        return Did(self._scope or lfn.lstrip("/").partition("/")[0], lfn)
+    async def _find(self, lfns: Collection[str]) -> dict[str, RucioFile]:
+        return await find_files(self._session, self._naming, lfns)
 
-    async def _covers(self, expression: str, storage: str) -> bool:
-        sites = await self._session.many("/rses/", expression=expression)
-        return any(site["rse"] == storage for site in sites)
+    async def _find_one(self, lfn: str) -> RucioFile | None:
+        return (await self._find([lfn])).get(lfn)
 
-    async def _known(self, lfns: Collection[str]) -> dict[str, _Known]:
-        names = list(lfns)
-        known: dict[str, _Known] = {}
-        for start in range(0, len(names), _FILES_IN_A_CALL):
-            known |= await self._known_at_once(names[start : start + _FILES_IN_A_CALL])
-        return known
-
-    async def _known_at_once(self, lfns: Sequence[str]) -> dict[str, _Known]:
-        files = await self._files(lfns)
-        if not files:
-            return {}
-        listing = {"dids": [self._did(lfn)._asdict() for lfn in files], "all_states": True}
-        rows = await self._session.many("/replicas/list", listing)
-        states = {row["name"]: row.get("states", {}) for row in rows}
-        if not files.keys() <= states.keys():
-            raise RucioUnavailableError("Rucio's list of replicas is cut off")
-        return {lfn: _Known(_records(row), states[lfn]) for lfn, row in files.items()}
-
-    async def _files(self, lfns: Sequence[str]) -> dict[str, dict[str, Any]]:
-        body = {"dids": [self._did(lfn)._asdict() for lfn in lfns]}
-        try:
-            rows = await self._session.many("/dids/bulkmeta", body)
-        except RucioError as error:
-            if error.kind not in ("DataIdentifierNotFound", "InvalidObject"):
-                raise
-            if error.kind == "DataIdentifierNotFound" or len(lfns) == 1:
-                return {}
-            # A name that Rucio's schema forbids fails the call, and cannot be registered.
-            middle = len(lfns) // 2
-            return await self._files(lfns[:middle]) | await self._files(lfns[middle:])
-        return {row["name"]: row for row in rows if row["did_type"] == "FILE"}
-
-    async def _add(
-        self,
-        storage: str,
-        batch: Sequence[Registration],
-        records: Mapping[str, Sequence[FileRecord]],
-        known: Mapping[str, _Known],
-    ) -> dict[Registration, Exception]:
-        """One refused file fails a whole call, so a refused batch is halved."""
-        try:
-            with_pfns = not await self._is_deterministic(storage)
-            files, awaited = {}, []
-            for each in batch:
-                lfn, did = each.file.lfn, self._did(each.file.lfn)._asdict()
-                files[lfn] = did | _fields(records[lfn][0], each.pfn if with_pfns else None)
-                if lfn in known and known[lfn].states.get(storage, "AVAILABLE") != "AVAILABLE":
-                    awaited.append(did | {"state": "A"})
-            body = {"rse": storage, "files": list(files.values())}
-            await self._session.call("POST", "/replicas/", body)
-            if awaited:  # Adding a replica that a rule has announced does not complete it.
-                await self._session.call("PUT", "/replicas/", {"rse": storage, "files": awaited})
-        except RucioError as error:
-            shared = error.kind == "RSENotFound" or not isinstance(error, RucioRefusedError)
-            if shared or len(batch) == 1:
-                return dict.fromkeys(batch, error)
-            middle = len(batch) // 2
-            first = await self._add(storage, batch[:middle], records, known)
-            return first | await self._add(storage, batch[middle:], records, known)
-        return {}
-
-    async def _is_deterministic(self, storage: str) -> bool:
-        if storage not in self._deterministic:
-            site = await self._session.one(f"/rses/{segment(storage)}")
-            self._deterministic[storage] = site["deterministic"]
-        return self._deterministic[storage]
+    async def _set_state(self, did: Did, storage: str, state: str) -> None:
+        body = {"rse": storage, "files": [did._asdict() | {"state": state}]}
+        await self._session.call("PUT", "/replicas/", body)
 
 
-def _objection(earlier: Sequence[FileRecord], file: FileRecord) -> str | None:
-    if earlier[0].size is None:
-        return f"Rucio needs the size of {file.lfn}"
-    return next(filter(None, (record.contradiction(file) for record in earlier)), None)
+def _entry(file: RucioFile, rses: Mapping[str, Rse]) -> Entry:
+    addresses = {name: found for name in file.complete_at if (found := _address(file, rses[name]))}
+    return Entry(file.records[0], dict.fromkeys(file.complete_at), addresses)
 
 
-def _records(row: Mapping[str, Any]) -> list[FileRecord]:
-    guid = str(UUID(row["guid"])).upper() if row["guid"] else None
-    return [
-        FileRecord(row["name"], row["bytes"], kind, row[field].lower().zfill(8), guid)
-        for kind, field in _CHECKSUM_FIELDS.items()
-        if row[field]
-    ] or [FileRecord(row["name"], row["bytes"], guid=guid)]
-
-
-def _fields(file: FileRecord, pfn: str | None) -> dict[str, object]:
-    fields = {"bytes": file.size, "pfn": pfn, "meta": file.guid and {"guid": file.guid.lower()}}
-    if checksum_field := _CHECKSUM_FIELDS.get(file.checksum_type or ""):
-        fields[checksum_field] = file.checksum
-    return {name: value for name, value in fields.items() if value is not None}
+def _address(file: RucioFile, rse: Rse) -> Address | None:
+    address = rse.address(file.pfns.get(rse.name, ()))
+    if address and file.states[rse.name] in _CLOSING_STATES:
+        return replace(address, closed=frozenset(Access))
+    return address

@@ -40,7 +40,9 @@ _PERMANENT = {
     "InvalidPath",
     "InvalidRSEExpression",
     "ReplicaNotFound",
+    "RSEFileNameNotSupported",
     "RSENotFound",
+    "RSEProtocolNotSupported",
     "RuleNotFound",
     "ScopeNotFound",
     "UnsupportedOperation",
@@ -63,11 +65,11 @@ class RucioUnavailableError(RucioError, TemporaryError):
 
 
 @contextmanager
-def ignoring(kind: str) -> Iterator[None]:
+def ignoring(kind: str, *other_kinds: str) -> Iterator[None]:
     try:
         yield
     except RucioError as error:
-        if error.kind != kind:
+        if error.kind not in (kind, *other_kinds):
             raise
 
 
@@ -155,6 +157,8 @@ class RucioSession:
             )
         if self._http.closed:
             raise RucioUnavailableError("the settings for Rucio have changed")
+        if self.settings.vo:
+            headers = headers | {"X-Rucio-VO": self.settings.vo}
         files = (self.settings.ca, self.settings.certificate, self.settings.key)
         try:
             # A redirect would carry the token to an address that nobody configured.
