@@ -96,7 +96,8 @@ class ListsStorages(Protocol):
 class ManagingCatalog(ABC):
     """A catalog that also decides where replicas lie, and deletes those that nothing claims.
 
-    Its `unregister` cannot be undone, so a removal calls it last, when the bytes are gone.
+    What it has unregistered cannot be put back whole. A removal therefore calls `check_removal`
+    first, and `give_up` in place of `unregister` when the bytes are gone.
     """
 
     @abstractmethod
@@ -109,4 +110,8 @@ class ManagingCatalog(ABC):
 
     @abstractmethod
     async def check_removal(self, lfn: str, storage: str, *, whole_file: bool) -> None:
-        """Raise if `unregister`, or for the whole file `forget`, would be refused."""
+        """Raise if `give_up` would be refused. With `whole_file`, every replica is to go."""
+
+    @abstractmethod
+    async def give_up(self, lfn: str, storage: str, *, whole_file: bool) -> None:
+        """Unregister a replica whose bytes have been deleted."""

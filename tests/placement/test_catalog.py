@@ -86,10 +86,10 @@ async def test_unregistering_is_safe_to_repeat(catalog):
     assert await catalog.look_up([file.lfn]) == {}
 
 
-async def test_a_replica_that_a_rule_holds_is_not_unregistered(catalog, rucio):
+async def test_a_replica_that_a_locked_rule_holds_is_not_unregistered(catalog, rucio):
     file = new_file()
     await catalog.register([Registration(file, ORIGIN), Registration(file, CERN)])
-    rule = rucio.add_rule(file.lfn, CERN)
+    rule = rucio.add_rule(file.lfn, CERN, locked=True)
     with pytest.raises(PermanentError, match=rule):
         await catalog.unregister(file.lfn, CERN)
     await catalog.unregister(file.lfn, ORIGIN)

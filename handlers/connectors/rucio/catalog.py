@@ -64,17 +64,21 @@ class RucioCatalog(ManagingCatalog):
     async def check_removal(self, lfn: str, storage: str, *, whole_file: bool) -> None:
         file = await self._find_one(lfn)
         if file and file.states.get(storage) == AVAILABLE:
-            await self._rules.check_removal(file, None if whole_file else storage)
-            # This changes nothing, and fails if the account may not change a replica's state.
+            rules = await self._rules.in_the_way(file, None if whole_file else storage, whole_file)
+            # These two change nothing. They fail if the account lacks a right that is needed.
+            await self._rules.try_right_to_end(file.did, rules)
             await self._set_state(file.did, storage, "A")
 
     async def unregister(self, lfn: str, storage: str) -> None:
+        await self.give_up(lfn, storage, whole_file=False)
+
+    async def give_up(self, lfn: str, storage: str, *, whole_file: bool) -> None:
         """Rucio's own policy lets nobody delete a replica's entry: that is left to its reaper."""
         file = await self._find_one(lfn)
         if file is None or storage not in file.complete_at:
             return
         with ignoring(*_GONE):
-            if rules := await self._rules.holding(file.did, storage):
+            if rules := await self._rules.in_the_way(file, storage, whole_file):
                 # In this order, because Rucio would transfer the file again for a live rule.
                 await self._rules.end(file.did, rules)
             else:

@@ -68,14 +68,18 @@ class FileRules:
         rules = await self._session.many(f"{did_path(file)}/associated_rules")
         return [rule for rule in rules if rse is None or await self._locks(rule, file, rse)]
 
-    async def check_removal(self, file: RucioFile, rse: str | None) -> None:
-        """Raise unless the replica at `rse`, or with None every replica, can be given up."""
-        for rule in await self.holding(file.did, rse):
-            if rule["locked"] or not await self._gives_way(rule, file, rse):
+    async def in_the_way(self, file: RucioFile, rse: str | None, whole_file: bool) -> list[Row]:
+        """As `holding`, but raises if a removal may not override one of the rules."""
+        rules = await self.holding(file.did, rse)
+        for rule in rules:
+            if rule["locked"] or not await self._gives_way(rule, file, None if whole_file else rse):
                 where = f" at {rse}" if rse else ""
                 raise HeldByRuleError(f"Rucio's rule {rule['id']} holds {file.did.name}{where}")
-            if rule["name"] == file.did.name:
-                # This changes nothing, and fails if the account may not end the rule.
+        return rules
+
+    async def try_right_to_end(self, file: Did, rules: Sequence[Row]) -> None:
+        for rule in rules:
+            if rule["name"] == file.name:
                 await self._update(rule, purge_replicas=rule["purge_replicas"])
 
     async def end(self, file: Did, rules: Sequence[Row]) -> None:
@@ -86,6 +90,7 @@ class FileRules:
                     await self._update(rule, lifetime=0, purge_replicas=True)
 
     async def _gives_way(self, rule: Row, file: RucioFile, rse: str | None) -> bool:
+        """Whether the rule allows the replica at `rse` to go, or with None the whole file."""
         if rule["name"] == file.did.name:
             return rse is None or rule["copies"] == 1
         if rule["name"] != posixpath.dirname(file.did.name):

@@ -27,7 +27,7 @@ from gridwarden.schema.requests import Operation
 _IMPLIED = {
     BUILT_IN_CATALOG: CatalogSection(type="built-in"),
     "Rucio": CatalogSection(type="rucio"),
-    "RucioFileCatalog": CatalogSection(type="rucio"),
+    "RucioFileCatalog": CatalogSection.model_validate({"type": "rucio", "dirac": True}),
 }
 
 
