@@ -1,25 +1,29 @@
 """The HTTP API: any route by its path, and the common ones with types."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Mapping, Sequence
 from datetime import datetime
 from http import HTTPStatus
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from gridwarden.client.calls import Query, with_query
+from gridwarden.client.calls import Query, segment, with_query
 from gridwarden.client.errors import RefusedError
 from gridwarden.client.messages import Message, encode
 from gridwarden.client.posting import post_message
 from gridwarden.client.web import Web
 from gridwarden.schema.answers import Answer
+from gridwarden.schema.availability import Availability
 from gridwarden.schema.elements import Element
+from gridwarden.schema.faults import InputError
 from gridwarden.schema.pileups import PileupProgress, PileupWish
 from gridwarden.schema.rejected import RejectedItem
+from gridwarden.schema.request_reports import BulkOutcome, ErrorGroup
 from gridwarden.schema.request_views import Assignment, Lease, Selection
 from gridwarden.schema.requests import Request
 from gridwarden.schema.scenarios import Alarm, RootCauses
+from gridwarden.schema.storages import Evacuation, StoredFile
 from gridwarden.schema.times import format_instant, parse_instant
 from gridwarden.schema.why import Explanation
 
@@ -111,6 +115,52 @@ class Api:
     async def retry(self, request_id: int, reason: str = "") -> Request:
         return await self._request("POST", f"/{request_id:d}/retry", {"reason": reason})
 
+    async def errors(self, /, **filters: object) -> list[ErrorGroup]:
+        """Failed and failing requests by cause, storage and operation."""
+        return await self._rows(ErrorGroup, "requests/errors", filters)
+
+    async def retry_all(
+        self, /, reason: str = "", dry_run: bool = False, **filters: object
+    ) -> BulkOutcome:
+        """Retry every request that `requests(**filters)` would list."""
+        return await self._on_all("retry", filters, reason, dry_run)
+
+    async def cancel_all(
+        self, /, reason: str = "", dry_run: bool = False, **filters: object
+    ) -> BulkOutcome:
+        """Cancel every request that `requests(**filters)` would list."""
+        return await self._on_all("cancel", filters, reason, dry_run)
+
+    async def availability(
+        self,
+        /,
+        name: str | None = None,
+        start: datetime | str | None = None,
+        end: datetime | str | None = None,
+        **filters: object,
+    ) -> list[Availability]:
+        """By default of the last 30 days. `filters` are, say, `site` or `by="site"`."""
+        period = {"name": name, "from": start, "to": end}
+        return await self._rows(Availability, "availability", {**period, **filters})
+
+    async def storage_files(self, storage: str, only_copies: bool = False) -> list[StoredFile]:
+        path = f"storages/{segment(storage)}/files"
+        return await self._rows(StoredFile, path, {"only_copies": only_copies})
+
+    async def drain(
+        self, /, storage: str, to: Sequence[str], reason: str, **more: object
+    ) -> Evacuation:
+        """Close a storage for writing, and begin to move its files. `more` is, say, `dry_run`."""
+        return await self._evacuate(storage, "drain", to=to, reason=reason, **more)
+
+    async def write_off(self, /, storage: str, reason: str, **more: object) -> Evacuation:
+        """Ban a storage that is gone for good, and begin to unregister its replicas."""
+        return await self._evacuate(storage, "write-off", reason=reason, **more)
+
+    async def evacuations(self, /, **filters: object) -> list[Evacuation]:
+        """The progress of drains and write-offs."""
+        return await self._rows(Evacuation, "evacuations", filters)
+
     async def take(self, name: str | None = None, type: str | None = None) -> Assignment | None:
         """Lease a request, to execute it outside the daemon. None if none is ready."""
         try:
@@ -149,6 +199,17 @@ class Api:
     async def change_pileup(self, name: str, /, **fields: object) -> PileupProgress:
         changed = await self.call("PATCH", f"{_API}/pileups", fields, query={"name": name})
         return PileupProgress.model_validate(changed)
+
+    async def _on_all(self, verb: str, filters: Query, reason: str, dry_run: bool) -> BulkOutcome:
+        # A listing ignores a None, but here that would widen what is changed.
+        for key in (key for key, value in filters.items() if value is None):
+            raise InputError(f"{key} is None; leave it out to match any {key}")
+        order = {"filter": filters, "reason": reason, "dry_run": dry_run}
+        return BulkOutcome.model_validate(await self.call("POST", f"{_API}/requests/{verb}", order))
+
+    async def _evacuate(self, storage: str, verb: str, /, **order: object) -> Evacuation:
+        path = f"{_API}/storages/{segment(storage)}/{verb}"
+        return Evacuation.model_validate(await self.call("POST", path, order))
 
     async def _change_rows(self, action: str, /, **order: object) -> list[Element]:
         page = await self.call("POST", f"{_API}/elements/{action}", order)

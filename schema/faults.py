@@ -1,8 +1,9 @@
 """How bad input is reported: always with the place and the cause."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -10,6 +11,7 @@ from pydantic_core import ErrorDetails
 KeyPath = Sequence[str | int]
 
 _MOST_FAULTS_SHOWN = 5
+_DESTRUCTIVE = re.compile("remov|^move|delet|discard|cancel|retire|restore|write-?off")
 
 
 class InputError(ValueError):
@@ -53,9 +55,20 @@ class FaultyFileError(InputError):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The tail of an error about `word`: its likeliest correction, or else the choices."""
     by_lower_case = {choice.lower(): str(choice) for choice in known}
-    if close := get_close_matches(word.lower()[:100], by_lower_case, n=1):
+    typed = word.lower()[:100]
+    safe = [choice for choice in by_lower_case if _is_safe_guess(typed, choice)]
+    completions = [choice for choice in safe if len(typed) > 5 and choice.startswith(typed)]
+    if close := get_close_matches(typed, completions, n=1, cutoff=0) or get_close_matches(
+        typed, safe, n=1
+    ):
         return f"; did you mean {by_lower_case[close[0]]!r}?"
     return f"; expected one of: {', '.join(by_lower_case.values())}" if by_lower_case else ""
+
+
+def _is_safe_guess(typed: str, choice: str) -> bool:
+    """A choice that destroys something is offered only to somebody who plainly meant it."""
+    verb = _DESTRUCTIVE.search(choice)
+    return not verb or verb[0] in typed or SequenceMatcher(None, typed, choice).ratio() > 0.9
 
 
 def spell_path(path: KeyPath) -> str:

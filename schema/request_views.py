@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.names import Name
 from gridwarden.schema.requests import Request, RequestStatus
-from gridwarden.schema.times import Instant
+from gridwarden.schema.times import Moment
 from gridwarden.schema.wire import Count, WireTime
 
 
@@ -26,8 +26,15 @@ class RequestFilter(ClosedModel):
     """Unfinished and not held, with an error from its latest attempt."""
     search: Name | None = None
     """Part of the name, in any letter case."""
-    since: Instant | None = None
+    since: Moment | None = None
     """The earliest `LastUpdate`."""
+    until: Moment | None = None
+    finished: bool | None = None
+    """Done, Failed or Canceled."""
+    storage: Name | None = None
+    """A storage that the request names, waits for, or fails at."""
+    cause: Name | None = None
+    """Of a failure, as `requests errors` lists it. `storage` then means that failure's."""
 
 
 class RequestRow(BaseModel):
@@ -42,6 +49,8 @@ class RequestRow(BaseModel):
     type: str = Field(serialization_alias="Type")
     error: str | None = Field(serialization_alias="Error")
     held_by: list[str] = Field(serialization_alias="HeldBy")
+    storages: list[str] = Field(default=[], serialization_alias="Storages")
+    """Those that its operations name."""
     updated_at: WireTime = Field(serialization_alias="LastUpdate")
 
 

@@ -19,6 +19,7 @@ _UNITS = {
     "ms": timedelta(milliseconds=1),
 }
 _DURATION_PART = r"([0-9]{1,12}(?:\.[0-9]{1,9})?) ?(ms|[wdhms]) ?"
+_FROM_NOW = re.compile(rf"(?:(?P<ahead>in |\+)|-)?(?P<duration>(?:{_DURATION_PART})+)(?:ago)?")
 # Any instant plus or minus any duration must still be a date.
 _LONGEST = timedelta(days=36_500)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ]+(\d\d?)(?=:))?(.*)", re.I)
@@ -61,6 +62,17 @@ def parse_instant(value: object) -> datetime:
     raise InputError(f"{value!r:.60} is not a time; write it like 2026-01-31 14:30:00")
 
 
+def parse_moment(value: object) -> datetime:
+    """Read an instant, or one that is told from the present: `now`, `12h`, `12h ago`, `in 2d`."""
+    text = value.strip().lower() if isinstance(value, str) else ""
+    if text == "now":
+        return datetime.now(UTC)
+    if found := _FROM_NOW.fullmatch(text):
+        distance = parse_duration(found["duration"])
+        return datetime.now(UTC) + (distance if found["ahead"] else -distance)
+    return parse_instant(value)
+
+
 def _read_instant(value: object) -> datetime | None:
     if isinstance(value, datetime):
         return value
@@ -99,3 +111,10 @@ Instant = Annotated[
     PlainSerializer(format_instant, when_used="json"),
     WithJsonSchema({"type": "string", "examples": ["2026-01-31T14:30:00Z"]}),
 ]
+Moment = Annotated[
+    datetime,
+    PlainValidator(parse_moment),
+    PlainSerializer(format_instant, when_used="json"),
+    WithJsonSchema({"type": "string", "examples": ["2026-01-31T14:30:00Z", "12h"]}),
+]
+"""An end of a period that is asked about."""

@@ -5,6 +5,7 @@ from typing import TypeVar
 from uuid import UUID, uuid4
 
 from gridwarden.handlers.requests import store
+from gridwarden.handlers.requests.bulk import Bulk
 from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.runner import queue
 from gridwarden.handlers.requests.runner.abandoned import abandon
@@ -26,6 +27,7 @@ class Commands:
     def __init__(self, spine: Spine, executor: Executor) -> None:
         self._spine = spine
         self._executor = executor
+        self.bulk = Bulk(spine, executor.interrupt)
 
     async def get(self, request_id: int) -> Request:
         async with self._spine.database.connection() as connection:

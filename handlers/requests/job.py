@@ -11,6 +11,9 @@ from gridwarden.handlers.connectors.checks import check_connectors
 from gridwarden.handlers.requests import intake, queries, store
 from gridwarden.handlers.requests.commands import Commands
 from gridwarden.handlers.requests.context import RequestsContext
+from gridwarden.handlers.requests.evacuation import store as evacuation_store
+from gridwarden.handlers.requests.evacuation.commands import EvacuationCommands
+from gridwarden.handlers.requests.evacuation.feeder import FEED, Feeder
 from gridwarden.handlers.requests.files import locks, pending_deletions
 from gridwarden.handlers.requests.files.catalogs import check_catalogs
 from gridwarden.handlers.requests.files.removal import CLEAR_UP
@@ -54,6 +57,7 @@ class RequestsJob(Job):
         self.context = RequestsContext(self, storage_statuses)
         self.executor = Executor(self.context, Handlers(config))
         self.commands = Commands(spine, self.executor)
+        self.evacuations = EvacuationCommands(self.context, self.commands.withdraw)
         self.queries = queries.Queries(self.context)
         self.inbox = Inbox(Queue.REQUEST_SUBMITTED, self._parse, self._submit)
         self.subscriptions = (
@@ -69,6 +73,7 @@ class RequestsJob(Job):
             self.executor,
             EffectWorker(self, ABANDON, self._abandon, retry=_ABANDONING),
             EffectWorker(self, CLEAR_UP, self.context.removals.clear_up),
+            EffectWorker(self, FEED, Feeder(self.context).step, timeout=None),
         )
         self.steps = {
             "cancel-request": partial(self._step, self.commands.cancel),
@@ -97,6 +102,7 @@ class RequestsJob(Job):
         return [
             *(Retention(store.sql.purge.format(status=RequestStatus(s)), age) for s, age in kept),
             Retention(intake.sql.purge, kept.canceled),
+            Retention(evacuation_store.sql.purge_lost_files, kept.failed),
             Retention(locks.sql.purge, timedelta(hours=1)),
             Retention(pending_deletions.sql.purge, timedelta(hours=1)),
         ]

@@ -7,6 +7,9 @@ from asyncpg import Record
 from gridwarden.handlers.connectors.catalog import Entry
 from gridwarden.handlers.requests import store
 from gridwarden.handlers.requests.context import RequestsContext
+from gridwarden.handlers.requests.evacuation.queries import StorageQueries
+from gridwarden.handlers.requests.filters import condition_of
+from gridwarden.handlers.requests.reports import Reports
 from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
@@ -19,21 +22,6 @@ from gridwarden.schema.requests import Request, RequestStatus
 
 sql = Statements(__file__)
 
-_HELD = "EXISTS (SELECT FROM request_holds WHERE request_id = id)"
-_CONDITIONS = {
-    "name": "name = {}",
-    "status": "status = {}",
-    "owner": "owner = {}",
-    "group": "owner_group = {}",
-    "job": "job_id = {} AND job_id <> 0",
-    "type": "type = {}",
-    "held_by": "id IN (SELECT request_id FROM request_holds WHERE storage = {})",
-    "held": f"({_HELD}) = {{}}",
-    "failing": f"(stage <> 'finished' AND error IS NOT NULL AND NOT {_HELD}) = {{}}",
-    "search": 'strpos(lower(name COLLATE "default"), lower({})) > 0',
-    "since": "updated_at >= {}",
-}
-
 
 class Queries:
     """What routes and adapters may ask of the requests job."""
@@ -41,6 +29,8 @@ class Queries:
     def __init__(self, context: RequestsContext) -> None:
         self._context = context
         self._connect = context.spine.database.connection
+        self.reports = Reports(context.spine)
+        self.storages = StorageQueries(context)
 
     async def get(self, request_id: int) -> Request:
         async with self._connect() as connection:
@@ -108,9 +98,7 @@ async def _select(
     newest: bool,
 ) -> tuple[list[Record], int]:
     """The rows for one page, and how many requests pass the filter."""
-    given = {key: value for key, value in wanted if value is not None}
-    clauses = [_CONDITIONS[key].format(f"${place}") for place, key in enumerate(given, start=1)]
-    conditions, values = " AND ".join(clauses) or "true", list(given.values())
+    conditions, values = condition_of(wanted)
     total = await connection.fetchval(sql.count.format(conditions=conditions), *values)
     if after is not None:
         values.append(after)

@@ -13,13 +13,14 @@ WITH chosen AS (
     SELECT *, sum(bytes) OVER (ORDER BY id {direction}) - bytes < {most_bytes} AND may_fit AS fits
     FROM measured
 )
-SELECT id, origin, resumed_by, status, error, updated_at, due, memory,
+SELECT id, origin, resumed_by, status, error, updated_at, due, memory, failures, retried_at,
     CASE WHEN fits THEN document END AS document,
     ARRAY(SELECT state FROM request_progress WHERE request_id = id AND fits) AS progress
 FROM placed ORDER BY id {direction}
 
 -- name: rows
 SELECT id, name, owner, owner_group, job_id, status, type, error, updated_at,
+    string_to_array(storages, ',') AS storages,
     ARRAY(SELECT DISTINCT storage FROM request_holds WHERE request_id = id) AS held_by
 FROM requests WHERE {conditions} ORDER BY id {direction} LIMIT {limit}
 

@@ -50,6 +50,9 @@ class Stored:
         request = Request.model_validate(wire)
         for operation, its_files in zip(request, files, strict=True):
             operation.overwrite(files=[File.restore(file) for file in its_files])
+        if row["retried_at"]:
+            # A retry of many requests changes only their rows, and leaves the documents to this.
+            progress.reset(request, row["retried_at"])
         stored = cls(
             row["id"], request, row["origin"], row["resumed_by"], row["memory"], row["due"]
         )

@@ -16,7 +16,8 @@ UPDATE requests
 SET name = new.name, owner = new.owner, owner_group = new.owner_group, job_id = new.job_id,
     status = new.status, error = new.error, updated_at = new.updated_at, stage = new.stage,
     type = new.type, lane = new.lane, due = new.due, memory = new.memory, document = new.document,
-    storages = new.storages, failures = new.failures, lease = NULL, leased_until = NULL
+    storages = new.storages, failures = new.failures, retried_at = NULL,
+    lease = NULL, leased_until = NULL
 FROM unnest(
     $1::bigint[], $2::text[], $3::text[], $4::text[], $5::bigint[], $6::text[], $7::text[],
     $8::timestamptz[], $9::text[], $10::text[], $11::bigint[], $12::timestamptz[], $13::jsonb[],

@@ -22,6 +22,7 @@ from gridwarden.handlers.status import (
     checks,
     commands,
     intake,
+    outages,
     plan,
     queries,
     reconfigure,
@@ -172,7 +173,8 @@ class StatusJob(Job):
 
     def retention(self) -> Sequence[Retention]:
         age = self.config.status.history_retention
-        return [Retention(recorder.sql.purge_history, age), Retention(silences.sql.purge, age)]
+        purges = (recorder.sql.purge_history, silences.sql.purge, outages.sql.purge)
+        return [Retention(purge, age) for purge in purges]
 
     async def observe(self) -> Mapping[str, Any]:
         async with self.spine.database.connection() as connection:

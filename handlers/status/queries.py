@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.status import store
+from gridwarden.handlers.status.availability import AvailabilityReports
 from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.handlers.status.measurements.poller import SourcePoller
@@ -67,6 +68,7 @@ class Queries:
         self._connect = context.spine.database.connection
         self._clock = context.spine.clock
         self._poller = poller
+        self.availability = AvailabilityReports(context.spine)
 
     async def elements(
         self, wanted: ElementFilter, cursor: str | None, limit: int

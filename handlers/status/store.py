@@ -11,6 +11,7 @@ from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.db.writer import Writer
 from gridwarden.handlers.spine.errors import ContentionError
+from gridwarden.handlers.status import outages
 from gridwarden.handlers.status.core.matching import posix_pattern
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.handlers.status.core.verdicts import Witness
@@ -48,6 +49,7 @@ async def load(connection: Connection, names: Collection[str], *, lock: bool) ->
 
 async def save(connection: Connection, rows: Collection[Row], writer: Writer | None = None) -> None:
     """With a `writer`, the rows that are stored already wait in it."""
+    await outages.record(connection, rows)
     new = sorted((row for row in rows if not row.stored), key=key_of)
     if known := [row for row in rows if row.stored]:
         update = writer.add if writer else connection.execute

@@ -11,8 +11,15 @@ from fastapi import Request as HttpRequest
 from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
 from gridwarden.schema.commands import Reasoned
 from gridwarden.schema.names import Name
-from gridwarden.schema.pages import Page
+from gridwarden.schema.pages import Page, page_of
 from gridwarden.schema.request_limits import check_counts
+from gridwarden.schema.request_reports import (
+    Activity,
+    BulkCommand,
+    BulkOutcome,
+    ErrorGroup,
+    FailedLink,
+)
 from gridwarden.schema.request_views import (
     Assignment,
     CatalogFile,
@@ -24,7 +31,7 @@ from gridwarden.schema.request_views import (
     Selection,
 )
 from gridwarden.schema.requests import Request, RequestStatus
-from gridwarden.schema.times import Instant
+from gridwarden.schema.times import Moment
 from gridwarden.schema.wire import Count, Lfn
 
 router = APIRouter(prefix="/api/v1", tags=["requests"])
@@ -51,7 +58,11 @@ async def _filter(
     held: bool | None = None,
     failing: Annotated[bool | None, Query(description="Unfinished, after an error.")] = None,
     search: Annotated[Name | None, Query(description="Part of the name.")] = None,
-    since: Annotated[Instant | None, Query(description="The earliest `LastUpdate`.")] = None,
+    since: Annotated[Moment | None, Query(description="The earliest `LastUpdate`.")] = None,
+    until: Moment | None = None,
+    finished: Annotated[bool | None, Query(description="Done, Failed or Canceled.")] = None,
+    storage: Annotated[Name | None, Query(description="Named, waited for or failed at.")] = None,
+    cause: Annotated[Name | None, Query(description="As `/requests/errors` gives it.")] = None,
 ) -> RequestFilter:
     return RequestFilter(
         name=name,
@@ -65,7 +76,14 @@ async def _filter(
         failing=failing,
         search=search,
         since=since,
+        until=until,
+        finished=finished,
+        storage=storage,
+        cause=cause,
     )
+
+
+Chosen = Annotated[RequestFilter, Depends(_filter)]
 
 
 @router.get("/requests")
@@ -73,7 +91,7 @@ async def list_requests(
     _: Reader,
     daemon: Running,
     paging: Paging,
-    chosen: Annotated[RequestFilter, Depends(_filter)],
+    chosen: Chosen,
     order: Literal["oldest", "newest"] = "oldest",
 ) -> Page[Request]:
     """Requests with their operations and files. A page ends early once it holds 8 MiB."""
@@ -88,7 +106,7 @@ async def list_request_rows(
     _: Reader,
     daemon: Running,
     paging: Paging,
-    chosen: Annotated[RequestFilter, Depends(_filter)],
+    chosen: Chosen,
     order: Literal["oldest", "newest"] = "oldest",
 ) -> Page[RequestRow]:
     """The same list without operations and files, which stays small whatever they hold."""
@@ -108,6 +126,44 @@ async def create_request(request: Submitted, caller: Operating, daemon: Running)
 async def summarise_requests(_: Reader, daemon: Running) -> RequestSummary:
     """How many there are: by status, by operation type, and by the storage that holds them."""
     return await daemon.jobs.requests.queries.summary()
+
+
+@router.get("/requests/errors")
+async def group_errors(
+    _: Reader, daemon: Running, paging: Paging, chosen: Chosen
+) -> Page[ErrorGroup]:
+    """Failed and failing requests by cause, storage and operation, the largest group first."""
+    groups = await daemon.jobs.requests.queries.reports.errors(chosen)
+    return page_of(groups, paging.number, paging.limit)
+
+
+@router.get("/requests/errors/links")
+async def group_errors_by_link(
+    _: Reader, daemon: Running, paging: Paging, chosen: Chosen
+) -> Page[FailedLink]:
+    """The same requests by source and target."""
+    links = await daemon.jobs.requests.queries.reports.links(chosen)
+    return page_of(links, paging.number, paging.limit)
+
+
+@router.get("/requests/activity")
+async def count_over_time(_: Reader, daemon: Running, chosen: Chosen) -> Activity:
+    """How many requests ended as Done, Failed or Canceled, interval by interval."""
+    return await daemon.jobs.requests.queries.reports.activity(chosen)
+
+
+@router.post("/requests/retry")
+async def retry_matching(order: BulkCommand, caller: Operating, daemon: Running) -> BulkOutcome:
+    """Retry every Failed or Waiting request that passes a filter."""
+    bulk = daemon.jobs.requests.commands.bulk
+    return await bulk.retry(order.filter, caller.acting(order.reason), order.dry_run)
+
+
+@router.post("/requests/cancel")
+async def cancel_matching(order: BulkCommand, caller: Operating, daemon: Running) -> BulkOutcome:
+    """Cancel every unfinished request that passes a filter."""
+    bulk = daemon.jobs.requests.commands.bulk
+    return await bulk.cancel(order.filter, caller.acting(order.reason), order.dry_run)
 
 
 @router.get("/requests/peek")

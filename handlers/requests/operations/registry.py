@@ -13,6 +13,7 @@ from gridwarden.handlers.requests.operations import (
     registrations,
     removals,
     replicate,
+    write_off,
 )
 from gridwarden.handlers.requests.operations.handler import OperationHandler
 from gridwarden.handlers.spine.job import SettingFault
@@ -37,6 +38,7 @@ _BUILT_IN: dict[str, type[OperationHandler]] = {
         removals.RemoveReplica,
         removals.RemoveFile,
         removals.PhysicalRemoval,
+        write_off.WriteOffReplica,
         calls.ForwardDISET,
         calls.SetFileStatus,
     )

@@ -68,6 +68,8 @@ class Row:
     measurements: dict[str, Measurement] = field(default_factory=dict)
     memory: Memory = field(default_factory=Memory)
     stored: bool = False
+    downtimes_changed_at: float | None = None
+    """When a list of downtimes changed, until the change is stored."""
 
     @property
     def held(self) -> bool:
@@ -111,12 +113,17 @@ class Row:
             raise InputError(f"an element holds at most {_MOST_MEASUREMENTS} measurements")
 
     def measure(self, key: str, value: Any, time: float, cause: int | None = None) -> None:
+        before = self.measurements.get(key)
         self.measurements[key] = {"time": time, "value": value, "cause": cause}
         if key.startswith(DOWNTIME):
             self._note_downtimes()
+            if (value or None) != ((before and before["value"]) or None):
+                self.downtimes_changed_at = time
 
     def forget(self, key: str) -> None:
-        self.measurements.pop(key, None)
+        forgotten = self.measurements.pop(key, None)
+        if forgotten and forgotten["value"] and key.startswith(DOWNTIME):
+            self.downtimes_changed_at = self.last_check_time.timestamp()
         self._note_downtimes()
 
     def _note_downtimes(self) -> None:
