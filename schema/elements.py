@@ -15,6 +15,7 @@ from pydantic.alias_generators import to_camel
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.measurements import Downtime
 from gridwarden.schema.names import Name, Word, check_name
+from gridwarden.schema.pages import Page
 from gridwarden.schema.statuses import Status
 from gridwarden.schema.times import Instant
 
@@ -172,7 +173,21 @@ class SiteOverview(WireModel):
     """The rows of its members, by status."""
 
 
+class ChangedRows(Page[Element]):
+    """The answer to an operator's command."""
+
+    members_in_use: int = Field(default=0, serialization_alias="membersInUse")
+    """How many members of the sites that were named stay in use, for want of `members`."""
+
+
+class EnteredDowntime(Downtime):
+    members_in_use: int = Field(default=0, alias="membersInUse")
+    """How many members of the sites that were named stay in use, for want of `members`."""
+
+
 class ListedDowntime(Downtime):
+    members: bool = False
+    """It is a site's, and covers the site's members too."""
     element: Family
     name: str
     status_types: list[str] = Field(alias="statusTypes")

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from gridwarden.schema import limits
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config.policies import Period
-from gridwarden.schema.elements import Family, Label, WireModel
+from gridwarden.schema.elements import ALL, Family, Label, WireModel
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.matching import Match, Names
 from gridwarden.schema.measurements import Severity
@@ -29,6 +29,14 @@ class Selection(Command):
     element: Family | None = None
     status_type: Names | None = Field(default=None, alias="statusType")
     vo: Label | None = Field(default=None, alias="vO")
+    members: bool = False
+    """For a site: also cover all its members, those that are registered later too."""
+
+    @model_validator(mode="after")
+    def _covers_every_vo(self) -> Self:
+        if self.members and self.vo not in (None, ALL):
+            raise InputError("members covers every VO; leave out vO")
+        return self
 
 
 class Ending(ClosedModel):

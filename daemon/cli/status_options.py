@@ -1,6 +1,7 @@
 """Options that the commands on elements, downtimes and silences share."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import typer
 
@@ -12,6 +13,9 @@ StatusTypes = Annotated[
 VoOption = Annotated[str | None, typer.Option("--vo", help="Only this VO's row.")]
 For = Annotated[str | None, typer.Option("--for", help="How long, such as 4h or 2d.")]
 Until = Annotated[str | None, typer.Option(help="The end, such as '2026-01-31 14:30' (UTC).")]
+Members = Annotated[
+    bool, typer.Option("--members", help="For a site: also all its members, later ones too.")
+]
 NeededReason = Annotated[str, typer.Option("--reason", help="Why; shown to everybody.")]
 
 
@@ -19,3 +23,9 @@ def selection(
     names: list[str], family: str | None, status_types: list[str] | None, vo: str | None
 ) -> dict[str, object]:
     return {"name": names, "element": family, "statusType": status_types or None, "vO": vo}
+
+
+def tell_of_members_in_use(answer: Mapping[str, Any]) -> None:
+    if count := answer.get("membersInUse"):
+        stay = "1 member stays" if count == 1 else f"{count:,} members stay"
+        print(f"{stay} in use; give --members to close the whole site")

@@ -16,6 +16,7 @@ from gridwarden.daemon.http import routes
 from gridwarden.daemon.http.access import Access
 from gridwarden.daemon.http.bodies import BodyLimit
 from gridwarden.daemon.http.browsers import BrowserGuard
+from gridwarden.daemon.http.parameters import ParameterGuard
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError, NotOwnerError
 from gridwarden.schema.faults import (
     ConflictError,
@@ -80,6 +81,9 @@ def guarded_app(title: str, access: Callable[[], Access]) -> FastAPI:
 def create_app(daemon: "Daemon") -> FastAPI:
     app = guarded_app("gridwarden", lambda: Access.of(daemon.config))
     app.state.daemon = daemon
+    # The adapters follow the rules of the systems that they stand in for.
+    own = [route for module in modules_of(routes) for route in module.router.routes]
+    app.add_middleware(ParameterGuard, routes=[r for r in own if r.path.startswith("/api/")])
     for module in (*modules_of(routes), mspileup):
         app.include_router(module.router)
     return app

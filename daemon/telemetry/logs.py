@@ -12,11 +12,22 @@ from gridwarden.schema.config.spine import LogFormat, LogSettings
 from gridwarden.schema.text import storable
 
 _URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)[^/\s]+@")
+_CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
 def _hide_passwords(line: str) -> str:
     """Libraries quote URLs in their errors."""
     return _URL_PASSWORD.sub(r"\1***@", line) if "@" in line else line
+
+
+def _defuse(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:
+    """Spell out control characters, with which a name could steer the terminal or fake a line."""
+    for key, value in event.items():
+        if isinstance(value, str):
+            lines = value.split("\n") if key == "exception" else [value]
+            spelt = (_CONTROL.sub(lambda found: repr(found[0])[1:-1], line) for line in lines)
+            event[key] = "\n".join(spelt)
+    return event
 
 
 def _as_json(_logger: WrappedLogger, _method: str, event: EventDict) -> str:
@@ -47,6 +58,7 @@ def configure_logging(settings: LogSettings) -> None:
         structlog.processors.TimeStamper(fmt="%H:%M:%S" if as_text else "iso"),
         # Plain tracebacks: the prettier kinds show local variables, and so secrets.
         structlog.processors.format_exc_info,
+        *([_defuse] if as_text else []),
         lambda logger, method, event: _hide_passwords(render(logger, method, event)),
     ]
     structlog.configure(

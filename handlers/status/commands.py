@@ -1,23 +1,26 @@
 """What operators do to elements. Each command runs in an enforcer, under the rows' locks."""
 
 import secrets
-from collections.abc import Awaitable, Callable, Sequence
-from typing import TypeVar
+from collections.abc import Awaitable, Callable, Collection, Sequence
+from itertools import chain
+from typing import Any, TypeVar
 
 from gridwarden.handlers.spine.causes import CauseId, Operator
 from gridwarden.handlers.status import store
 from gridwarden.handlers.status.context import StatusContext
-from gridwarden.handlers.status.core.decision import Decision, select_actions
+from gridwarden.handlers.status.core import closures
 from gridwarden.handlers.status.core.endings import end_of
+from gridwarden.handlers.status.core.messages import rows_meant
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.handlers.status.core.tokens import take_token
 from gridwarden.handlers.status.decisions import caps
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
 from gridwarden.handlers.status.notifications import silences
 from gridwarden.handlers.status.recorder import known
-from gridwarden.schema.elements import ALL, AUTOMATIC
+from gridwarden.handlers.status.tasks import SITE_CLOSURE
+from gridwarden.schema.elements import ALL, AUTOMATIC, ElementChanged, Family
 from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
-from gridwarden.schema.measurements import DOWNTIME, PROBE, Downtime
+from gridwarden.schema.measurements import DOWNTIME, Downtime
 from gridwarden.schema.status_commands import (
     AddDowntime,
     AddSilence,
@@ -80,13 +83,18 @@ class Commands:
 async def _select(enforcer: Enforcer, selection: Selection, *, create: bool = False) -> list[Row]:
     """The rows meant. With `create`, a VO that has no row of its own gets one."""
     # A statement that waits for a lock misses the VO rows which its holder adds, so wait first.
-    await store.load(enforcer.connection, selection.name, lock=True)
-    await enforcer.open(selection.name)
+    members = await store.member_names(enforcer.connection, selection.name)
+    await store.load(enforcer.connection, {*selection.name, *members}, lock=True)
+    await enforcer.open({*selection.name, *members})
     selected = []
     for name in dict.fromkeys(selection.name):
         rows = [row for row in enforcer.elements[name] if selection.element in (None, row.element)]
+        if selection.members:
+            selected += _site_rows(enforcer, name, selection, create=create)
+            continue
         if not rows:
-            raise NotFoundError(f"no element is named {name!r}")
+            hint = "; it has members, so give members" if enforcer.members_of({name}) else ""
+            raise NotFoundError(f"no element is named {name!r}{hint}")
         if selection.status_type:
             rows = _of_status_types(rows, selection.status_type)
         if selection.vo:
@@ -102,6 +110,58 @@ async def _select(enforcer: Enforcer, selection: Selection, *, create: bool = Fa
     return selected
 
 
+def _site_rows(enforcer: Enforcer, name: str, selection: Selection, *, create: bool) -> list[Row]:
+    """A site that so far only its members name is registered, to hold the closure."""
+    named, members = enforcer.elements[name], enforcer.members_of({name})
+    rows = [row for row in named if row.element == Family.SITE]
+    if not rows and create and members:
+        message = ElementChanged.model_validate({"element": Family.SITE, "name": name})
+        rows = rows_meant(enforcer.rulebook, message, named, enforcer.now)
+        for row in rows:
+            enforcer.add(row)
+    if not rows:
+        if named:
+            raise InputError(
+                f"members: {name} is a {named[0].element}, and only a site has members"
+            )
+        raise NotFoundError(f"no site is named {name!r}")
+    kinds = enforcer.rulebook.settings.status_types.values()
+    known_types = {kind.lower(): kind for kind in chain([ALL], *kinds)}
+    for kind in selection.status_type or ():
+        if kind.lower() not in known_types:
+            raise NotFoundError(f"no status type {kind!r}" + suggestion(kind, known_types.values()))
+    return rows
+
+
+async def _decide_members(enforcer: Enforcer, sites: Collection[Row], cause: CauseId) -> list[Row]:
+    """Let the members follow a closure that has begun, changed or ended."""
+    names = {site.name for site in sites}
+    for name in names:
+        enforcer.transaction.schedule(SITE_CLOSURE, name, cause, key=name)
+    members = enforcer.members_of(names)
+    for row in members:
+        await enforcer.decide(row, known(cause))
+    return members
+
+
+async def _extend_to_members(
+    enforcer: Enforcer, rows: list[Row], command: Selection, closed: list[Row], cause: CauseId
+) -> list[Row]:
+    """The rows and their members. `closed` are the rows that covered members until now."""
+    if not command.members:
+        return rows + await _decide_members(enforcer, closed, cause)
+    for site in rows:
+        site.memory["members"] = command.status_type or [ALL]
+    for member in enforcer.members_of({site.name for site in rows}):
+        if holder := closures.holding_site(enforcer.site_rows(member), member, enforcer.now):
+            closures.set_milder_token_aside(member, holder)
+    return rows + await _decide_members(enforcer, rows, cause)
+
+
+def _closed_sites(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if "members" in row.memory]
+
+
 def _of_status_types(rows: list[Row], wanted: Sequence[str]) -> list[Row]:
     present = {row.status_type.lower(): row.status_type for row in rows}
     for kind in wanted:
@@ -112,10 +172,11 @@ def _of_status_types(rows: list[Row], wanted: Sequence[str]) -> list[Row]:
     return [row for row in rows if chosen & {ALL, row.status_type.lower()}]
 
 
-def _names(rows: Sequence[Row]) -> str:
+def _names(rows: Sequence[Row], *, members: bool = False) -> str:
     names = list(dict.fromkeys(row.name for row in rows))
     more = len(names) - _MOST_NAMES_SHOWN
-    return ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    shown = ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    return f"{shown} with all members" if members else shown
 
 
 async def _take(
@@ -130,7 +191,8 @@ async def _take(
         end = enforcer.now + tokens.duration
     rows = await _select(enforcer, command, create=True)
     term = f"until {end:%Y-%m-%d %H:%M} UTC" if end else "for good"
-    cause = enforcer.transaction.record_command(operator, f"{action} {_names(rows)} {term}")
+    names = _names(rows, members=command.members)
+    cause = enforcer.transaction.record_command(operator, f"{action} {names} {term}")
     for row in rows:
         take_token(row, operator.name, end, enforcer.now, tokens.warning)
     enforcer.make_room()
@@ -139,41 +201,41 @@ async def _take(
 
 async def set_status(enforcer: Enforcer, operator: Operator, command: SetStatus) -> list[Row]:
     rows, cause = await _take(enforcer, operator, command, f"set {command.status} on")
-    status = command.status
+    closed = _closed_sites(rows)
     for row in rows:
-        outcome = Decision([], status, status, command.reason, row.vo, None, provisional=False)
-        row.memory["actions"] = [
-            action
-            for action in select_actions(enforcer.rulebook, row, outcome)
-            if not enforcer.rulebook.settings.actions[action].results
-        ]
-        row.reason, row.last_check_time = command.reason, enforcer.now
-        row.forget(PROBE)
-        if row.status is status:
-            enforcer.recorder.note(row, status, f"kept {status} by {operator.name}", cause)
-        else:
-            enforcer.move(row, status, cause)
+        if row.status is not command.status:
+            row.memory.pop("members", None)  # A mere change of reason or term opens no member.
+        enforcer.impose(row, command.status, command.reason, cause)
         enforcer.schedule(row)
-    return rows
+    return await _extend_to_members(enforcer, rows, command, closed, cause)
 
 
 async def take(enforcer: Enforcer, operator: Operator, command: TakeToken) -> list[Row]:
     rows, cause = await _take(enforcer, operator, command, "took the token of")
+    if command.members and (still_open := [row for row in rows if "members" not in row.memory]):
+        raise ConflictError(f"members: set a status on {_names(still_open)} with members first")
     for row in rows:
         enforcer.recorder.note(
             row, row.status, f"held {row.status} by {operator.name}", cause, row.cause
         )
         enforcer.schedule(row)
-    return rows
+    return rows + await _decide_members(enforcer, _closed_sites(rows), cause)
 
 
 async def release(enforcer: Enforcer, operator: Operator, command: Selection) -> list[Row]:
     rows = await _select(enforcer, command)
-    cause = enforcer.transaction.record_command(operator, f"released the token of {_names(rows)}")
     for row in rows:
-        if row.held:
+        if "site_token" in row.memory and row.site not in command.name:
+            raise ConflictError(
+                f"{row.name} is held with its site: release {row.site}, or set a status of its own"
+            )
+    closed = _closed_sites(rows)
+    names = _names(rows, members=bool(closed))
+    cause = enforcer.transaction.record_command(operator, f"released the token of {names}")
+    for row in rows:
+        if row.held and "site_token" not in row.memory:
             await enforcer.decide(row, enforcer.release(row, cause))
-    return rows
+    return list(dict.fromkeys(rows + await _decide_members(enforcer, closed, cause)))
 
 
 async def approve(enforcer: Enforcer, operator: Operator, command: ApproveBans) -> list[Row]:
@@ -200,36 +262,52 @@ async def add_downtime(enforcer: Enforcer, operator: Operator, command: AddDownt
         description=command.reason,
     )
     holders = await store.downtime_holders(enforcer.connection, downtime.id)
-    await enforcer.open({*holders, *command.name})
+    await _open_with_members(enforcer, {*holders, *command.name})
     rows = await _select(enforcer, command, create=True)
     if not any(policy.kind == DOWNTIME for policy in enforcer.rulebook.policies):
         raise ConflictError("no Downtime policy is configured, so it would have no effect")
+    members = enforcer.members_of(set(command.name)) if command.members else []
+    policies = (policy for row in members for policy in enforcer.rulebook.policies_for(row))
+    if members and not any(policy.kind == DOWNTIME for policy in policies):
+        raise ConflictError("no Downtime policy matches a member, so members would have no effect")
+    names = _names(rows, members=command.members)
     cause = enforcer.transaction.record_command(
-        operator, f"entered downtime {downtime.id} for {_names(rows)}"
+        operator, f"entered downtime {downtime.id} for {names}"
     )
-    await _replace_downtime(enforcer, downtime.id, dict.fromkeys(rows, downtime), cause)
+    entry = downtime.stored() | {"Cause": cause}
+    if command.members:
+        entry["Members"] = command.status_type or [ALL]
+    await _replace_downtime(enforcer, downtime.id, dict.fromkeys(rows, entry), cause)
     return downtime
 
 
 async def remove_downtime(enforcer: Enforcer, operator: Operator, command: RemoveDowntime) -> None:
     if not (holders := await store.downtime_holders(enforcer.connection, command.id)):
         raise NotFoundError(f"no downtime {command.id!r} was entered by hand")
-    await enforcer.open(holders)
+    await _open_with_members(enforcer, holders)
     cause = enforcer.transaction.record_command(operator, f"withdrew downtime {command.id}")
     await _replace_downtime(enforcer, command.id, {}, cause)
 
 
+async def _open_with_members(enforcer: Enforcer, names: set[str]) -> None:
+    await enforcer.open(names | await store.member_names(enforcer.connection, names))
+
+
 async def _replace_downtime(
-    enforcer: Enforcer, downtime_id: str, new: dict[Row, Downtime], cause: CauseId
+    enforcer: Enforcer, downtime_id: str, new: dict[Row, dict[str, Any]], cause: CauseId
 ) -> None:
     affected: dict[Row, None] = {}
+    sites = []
     for row in enforcer:
         old = row.measurements[BY_HAND]["value"] if BY_HAND in row.measurements else []
         others = [downtime for downtime in old if downtime["DowntimeID"] != downtime_id]
         if row in new or others != old:
             kept = [downtime for downtime in others if downtime["EndDate"] > enforcer.seconds]
-            added = [new[row].stored() | {"Cause": cause}] if row in new else []
+            added = [new[row]] if row in new else []
+            if any("Members" in downtime for downtime in old + added):
+                sites.append(row)
             row.measure(BY_HAND, kept + added, enforcer.seconds)
             affected |= dict.fromkeys(enforcer.with_overriding([row]))
     for row in affected:
         await enforcer.decide(row, known(cause))
+    await _decide_members(enforcer, sites, cause)

@@ -46,6 +46,7 @@ def absorb(loaded: LoadedElements, report: Report, rows: list[Row], trigger: Tri
 
 async def apply_messages(enforcer: Enforcer, items: Sequence[Item[Report]]) -> None:
     await enforcer.open({item.payload.message.name for item in items}, registering=True)
+    await enforcer.read_sites(item.payload.message.site for item in items)
     for start in range(0, len(items), _ITEMS_PER_WRITE):
         async with enforcer.writing_behind():
             await _apply_in_order(enforcer, items[start : start + _ITEMS_PER_WRITE])
@@ -92,6 +93,15 @@ async def follow_states(enforcer: Enforcer, tasks: Sequence[Task[StateChanged]])
     for row in list(enforcer):
         if any(policy.kind == GRAPH for policy in enforcer.rulebook.policies_for(row)):
             await enforcer.decide(row, known(causes[row.name]))
+
+
+async def follow_sites(enforcer: Enforcer, tasks: Sequence[Task[str]]) -> None:
+    """A site's closure began or ended. A member that was being registered may have missed that."""
+    causes = {task.payload: task.cause for task in tasks}
+    await store.await_registrations(enforcer.connection)
+    await enforcer.open(await store.member_names(enforcer.connection, causes))
+    for row in enforcer.members_of(causes):
+        await enforcer.decide(row, known(causes[str(row.site)]))
 
 
 async def follow_transfers(enforcer: Enforcer, tasks: Sequence[Task[TransferOutcomes]]) -> None:

@@ -99,6 +99,7 @@ class StatusJob(Job):
         return [
             TimerWorker(self, _STATE_CHANGED, context.with_enforcer(intake.follow_states)),
             TimerWorker(self, _TRANSFER_OUTCOMES, context.with_enforcer(intake.follow_transfers)),
+            TimerWorker(self, tasks.SITE_CLOSURE, context.with_enforcer(intake.follow_sites)),
             TimerWorker(self, reconfigure.SWEEP, context.with_enforcer(reconfigure.sweep)),
             Inspector(context),
             EffectWorker(self, tasks.USER_POLICIES, ask_user_policies, concurrency=8, **reader),

@@ -60,6 +60,7 @@ async def evaluate(
         rulebook, counter = loaded.rulebook, BanCounter(connection, loaded.rulebook, lock=False)
         await loaded.open([message.name])
         await loaded.read_members([message.name])
+        await loaded.read_sites([message.site])
         rows = rows_meant(rulebook, message, loaded.elements[message.name], loaded.now)
         evaluations = []
         for row in absorb(loaded, read_report(rulebook, message), rows, known(None)):

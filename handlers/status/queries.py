@@ -2,6 +2,7 @@
 
 import base64
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import astuple, dataclass
 from datetime import datetime
 from typing import Any
@@ -14,6 +15,7 @@ from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.status import store
 from gridwarden.handlers.status.availability import AvailabilityReports
 from gridwarden.handlers.status.context import StatusContext
+from gridwarden.handlers.status.core.decision import USABLE
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.handlers.status.measurements.poller import SourcePoller
 from gridwarden.handlers.status.notifications import silences
@@ -89,6 +91,11 @@ class Queries:
     async def sites(self) -> list[SiteOverview]:
         async with self._connect() as connection:
             return await overview(connection)
+
+    async def members_in_use(self, sites: Collection[str]) -> int:
+        """How many members of these sites have a row in a usable status."""
+        async with self._connect() as connection:
+            return len(await store.member_names(connection, sites, USABLE))
 
     async def downtimes(self, name: str | None) -> list[ListedDowntime]:
         async with self._connect() as connection:
@@ -221,7 +228,8 @@ async def downtimes(
                 if entry["EndDate"] <= now.timestamp():
                     continue
                 about = {"element": row.element, "name": row.name, "origin": origin}
-                listed = ListedDowntime.model_validate(entry | about | {"statusTypes": []})
+                scope = {"statusTypes": [], "members": "Members" in entry}
+                listed = ListedDowntime.model_validate(entry | about | scope)
                 listed = found.setdefault((*about.values(), listed.id), listed)
                 if row.status_type not in listed.status_types:
                     listed.status_types.append(row.status_type)

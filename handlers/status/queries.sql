@@ -3,7 +3,8 @@
 FROM elements
 WHERE ($1::text IS NULL OR name = $1) AND ($2::text IS NULL OR strpos(lower(name COLLATE "default"), lower($2)) > 0)
     AND ($3::text[] IS NULL OR status = ANY ($3)) AND ($4::text IS NULL OR element = $4)
-    AND ($5::text IS NULL OR element_type = $5) AND ($6::text IS NULL OR status_type = $6)
+    AND ($5::text IS NULL OR lower(element_type) = lower($5))
+    AND ($6::text IS NULL OR lower(status_type COLLATE "default") = lower($6))
     AND ($7::text IS NULL OR vo = $7)
     AND ($8::text IS NULL OR site = $8 OR ($8 = '' AND site IS NULL))
     AND ($9::text IS NULL OR token_owner = $9)
@@ -38,7 +39,7 @@ FROM elements WHERE element <> 'Site' OR vo = 'all' GROUP BY 1, 2, 3 ORDER BY 1
 
 -- name: in_history
 FROM element_history
-WHERE ($1::text IS NULL OR name = $1) AND ($2::text IS NULL OR status_type = $2)
+WHERE ($1::text IS NULL OR name = $1) AND ($2::text IS NULL OR lower(status_type) = lower($2))
 
 -- name: history
 SELECT * {in_history} AND ($3::timestamptz IS NULL OR (time, id) < ($3, $4))

@@ -50,6 +50,7 @@ async def adopt(enforcer: Enforcer, config: Config, before: Config, cause: Cause
         enforcer.transaction.schedule(SWEEP, Sweep(), trigger(), key="")
     names = await store.configured_names(enforcer.connection) | config.storage.keys()
     await enforcer.open(names, registering=True)
+    await enforcer.read_sites(storage.site for storage in config.storage.values())
     for name, rows in enforcer.elements.items():
         resources = [row for row in rows if row.element == Family.RESOURCE]
         if name in config.storage:

@@ -14,7 +14,7 @@ from gridwarden.handlers.spine.errors import ContentionError
 from gridwarden.handlers.status import outages
 from gridwarden.handlers.status.core.matching import posix_pattern
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
-from gridwarden.handlers.status.core.verdicts import Witness
+from gridwarden.handlers.status.core.verdicts import CLOSED_WITH_SITE, Witness
 from gridwarden.schema.matching import Scope
 from gridwarden.schema.statuses import Status
 
@@ -70,7 +70,23 @@ async def members(connection: Connection, sites: Collection[str]) -> dict[str, d
     found: dict[str, dict[str, Witness]] = defaultdict(dict)
     for site, status, name, cause in await connection.fetch(sql.members, sites, list(_STATUSES)):
         found[site][status] = Witness(name, cause)
+    if without_active := [site for site in found if Status.ACTIVE not in found[site]]:
+        for site, name, cause in await connection.fetch(sql.closed_members, without_active):
+            found[site][CLOSED_WITH_SITE] = Witness(name, cause)
     return found
+
+
+async def member_names(
+    connection: Connection, sites: Collection[str], statuses: Collection[str] = tuple(_STATUSES)
+) -> set[str]:
+    """The members that have a row in one of these statuses."""
+    found = await connection.fetch(sql.member_names, list(sites), list(statuses))
+    return {name for (name,) in found}
+
+
+async def closing_sites(connection: Connection, sites: Collection[str]) -> list[Row]:
+    """The rows of those sites that have a token or a downtime, which may cover their members."""
+    return [row_from(record) for record in await connection.fetch(sql.closing_sites, list(sites))]
 
 
 async def names_after(connection: Connection, after: str, most: int) -> list[str]:

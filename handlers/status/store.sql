@@ -44,6 +44,21 @@ FROM unnest($1::text[]) AS sites (site), unnest($2::text[]) AS statuses (status)
     LIMIT 1
 ) AS member
 
+-- name: closed_members
+-- One member of each site that is out of use because the site was closed.
+SELECT DISTINCT ON (site) site, name, cause FROM elements
+WHERE status IN ('Error', 'Banned', 'Probing') AND site = ANY ($1::text[])
+    AND strpos(memory::text, '"closed_by":"site"') > 0
+
+-- name: member_names
+-- Naming every status lets the index on status and site serve.
+SELECT DISTINCT name FROM elements
+WHERE status = ANY ($2::text[]) AND site = ANY ($1::text[]) AND element <> 'Site'
+
+-- name: closing_sites
+SELECT * FROM elements
+WHERE name = ANY ($1::text[]) AND element = 'Site' AND (token_owner <> 'rs_svc' OR has_downtimes)
+
 -- name: names_after
 SELECT DISTINCT name FROM elements WHERE name > $1 ORDER BY name LIMIT $2
 

@@ -42,6 +42,7 @@ PROBE_TASK = TaskKind("status-probe", RowAddress)
 USER_POLICIES = TaskKind("status-own-policies", RowAddress)
 # Policies that hung last time wait in a lane of their own, where they delay only each other.
 SLOW_USER_POLICIES = TaskKind("status-slow-policies", RowAddress)
+SITE_CLOSURE = TaskKind("status-site-closure", str)
 FETCH = TaskKind("status-fetch", Fetch)
 POLL = TaskKind("status-poll", Fetch)
 

@@ -10,10 +10,12 @@ from gridwarden.daemon.cli.status_options import (
     ElementNames,
     FamilyOption,
     For,
+    Members,
     NeededReason,
     StatusTypes,
     Until,
     selection,
+    tell_of_members_in_use,
 )
 
 downtimes = typer.Typer(help="Announced outages and warnings.", no_args_is_help=True)
@@ -45,15 +47,17 @@ def add(
     family: FamilyOption = None,
     status_types: StatusTypes = None,
     as_json: AsJson = False,
+    members: Members = False,
 ) -> None:
     """Enter a downtime by hand."""
     body = selection(names, family, status_types, None) | {"id": identifier, "reason": reason}
     body |= {"severity": severity, "start": start, "for": duration, "until": until}
-    downtime = remote.call("POST", _PATH, body)
+    downtime = remote.call("POST", _PATH, body | ({"members": True} if members else {}))
     if as_json:
         print_json(downtime)
     else:
         print_table([downtime], *_COLUMNS)
+        tell_of_members_in_use(downtime)
 
 
 @downtimes.command()

@@ -20,11 +20,13 @@ from gridwarden.daemon.cli.status_options import (
     ElementNames,
     FamilyOption,
     For,
+    Members,
     NeededReason,
     StatusTypes,
     Until,
     VoOption,
     selection,
+    tell_of_members_in_use,
 )
 from gridwarden.schema.faults import InputError
 
@@ -137,11 +139,15 @@ def set_status(
     until: Until = None,
     forever: Forever = False,
     as_json: AsJson = False,
+    members: Members = False,
 ) -> None:
     """Set a status by hand. The policies leave it alone for a day, or as long as you say."""
     body = selection(names, family, status_types, vo) | {"status": status, "reason": reason}
     body |= {"for": duration, "until": until, "forever": forever}
-    print_page(remote.call("POST", f"{_PATH}/status", body), as_json, *_HELD_ROW)
+    answer = remote.call("POST", f"{_PATH}/status", body | ({"members": True} if members else {}))
+    print_page(answer, as_json, *_HELD_ROW)
+    if not as_json:
+        tell_of_members_in_use(answer)
 
 
 @elements.command()
@@ -156,9 +162,12 @@ def token(
     forever: Forever = False,
     reason: Reason = "",
     as_json: AsJson = False,
+    members: Members = False,
 ) -> None:
     """Take a token, extend it or release it. While you hold it, the status stays as it is."""
     body = selection(names, family, status_types, vo) | {"reason": reason or None}
+    if members:
+        body["members"] = True
     if not release:
         body |= {"for": duration, "until": until, "forever": forever}
     elif duration or until or forever:

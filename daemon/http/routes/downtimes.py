@@ -3,8 +3,7 @@
 from fastapi import APIRouter
 
 from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
-from gridwarden.schema.elements import ListedDowntime
-from gridwarden.schema.measurements import Downtime
+from gridwarden.schema.elements import EnteredDowntime, ListedDowntime
 from gridwarden.schema.pages import Page, page_of
 from gridwarden.schema.status_commands import AddDowntime, RemoveDowntime
 
@@ -21,10 +20,12 @@ async def list_downtimes(
 
 
 @router.post("", status_code=201)
-async def add_downtime(caller: Operating, daemon: Running, order: AddDowntime) -> Downtime:
+async def add_downtime(caller: Operating, daemon: Running, order: AddDowntime) -> EnteredDowntime:
     """Enter a downtime by hand, or replace the one with the same `id`."""
     operator = caller.acting(order.reason)
-    return await daemon.jobs.status.commands.add_downtime(operator, order)
+    downtime = await daemon.jobs.status.commands.add_downtime(operator, order)
+    in_use = 0 if order.members else await daemon.jobs.status.queries.members_in_use(order.name)
+    return EnteredDowntime(**dict(downtime), members_in_use=in_use)
 
 
 @router.delete("/{downtime_id:path}", status_code=204)

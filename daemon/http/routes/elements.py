@@ -9,6 +9,7 @@ from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Runni
 from gridwarden.handlers.status import queries
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.schema.elements import (
+    ChangedRows,
     Element,
     ElementChanged,
     ElementDetail,
@@ -89,10 +90,14 @@ async def evaluate_element(
 
 
 @router.post("/elements/status")
-async def set_status(caller: Operating, daemon: Running, order: SetStatus) -> Page[Element]:
+async def set_status(caller: Operating, daemon: Running, order: SetStatus) -> ChangedRows:
     """Set a status by hand. This takes the token, so the policies leave it until that ends."""
     operator = caller.acting(order.reason)
-    return _page(await daemon.jobs.status.commands.set_status(operator, order))
+    page = _page(await daemon.jobs.status.commands.set_status(operator, order))
+    in_use = 0
+    if order.status not in daemon.config.requests.usable and not order.members:
+        in_use = await daemon.jobs.status.queries.members_in_use(order.name)
+    return ChangedRows(items=page.items, total=page.total, members_in_use=in_use)
 
 
 @router.post("/elements/token")

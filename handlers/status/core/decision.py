@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gridwarden.handlers.status.core.policies import Policy
-from gridwarden.handlers.status.core.rows import Row
+from gridwarden.handlers.status.core.rows import ClosedBy, Row
 from gridwarden.handlers.status.core.rulebook import Action, Rulebook
 from gridwarden.handlers.status.core.verdicts import RANK, Facts, Verdict, earliest
 from gridwarden.schema.faults import describe
@@ -39,6 +39,11 @@ class Decision:
     withheld_by: str | None = None
     rule: str = ""
     """Why `status` is not what the policies proposed."""
+
+    @property
+    def closed_by(self) -> ClosedBy | None:
+        closures = (verdict.closed_by for policy, verdict in self.verdicts if not policy.aside)
+        return next(filter(None, closures), None)
 
     def keep(self, status: Status, rule: str) -> None:
         """Let a rule of the decision point overrule the policies, whose reasons stay."""

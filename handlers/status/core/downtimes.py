@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from gridwarden.handlers.status.core.rows import BY_HAND, Measurement, Row, downtime_lists
+from gridwarden.handlers.status.core.rows import BY_HAND, ClosedBy, Measurement, Row, downtime_lists
 from gridwarden.handlers.status.core.verdicts import Facts, Judge, Verdict, earliest
 from gridwarden.schema.config.policies import DowntimeArgs
 from gridwarden.schema.measurements import DOWNTIME, Severity
@@ -43,9 +43,18 @@ def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
         if current:
             verdict.status, worst, report = max(current, key=_gravity)
             verdict.reason, verdict.evidence = _describe(worst), worst.get("Cause", report["cause"])
+            outages = [d for status, d, r in current if status is Status.BANNED and r is by_hand]
+            verdict.closed_by = _closed_by(outages)
         return verdict
 
     return judge
+
+
+def _closed_by(outages: list[dict[str, Any]]) -> ClosedBy | None:
+    """`outages` are those in force that an operator entered."""
+    if any("Inherited" in outage for outage in outages):
+        return "site"
+    return "downtime" if outages else None
 
 
 def _phases(downtime: dict[str, Any], args: DowntimeArgs) -> list[tuple[float, Status]]:

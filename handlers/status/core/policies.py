@@ -8,7 +8,7 @@ from gridwarden.handlers.status.core import measured
 from gridwarden.handlers.status.core.downtimes import downtime_policy
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.transfers import transfer_policy
-from gridwarden.handlers.status.core.verdicts import RANK, Facts, Judge, Verdict
+from gridwarden.handlers.status.core.verdicts import CLOSED_WITH_SITE, RANK, Facts, Judge, Verdict
 from gridwarden.schema.config.policies import POLICY_ARGS, PolicySettings, ProbeArgs
 from gridwarden.schema.elements import Family
 from gridwarden.schema.measurements import (
@@ -123,6 +123,8 @@ def _propagation(settings: PolicySettings) -> Judge:
         if member := members.get(Status.DEGRADED):
             reason = f"No member of the site is Active, and {member.word} is Degraded"
             return Verdict(Status.DEGRADED, reason, evidence=member.cause)
+        if CLOSED_WITH_SITE in members:
+            return Verdict(Status.UNKNOWN, "Its members were closed with it")
         if member := members.get(Status.BANNED) or next(iter(members.values()), None):
             reason = "No member of the site is Active or Degraded"
             return Verdict(Status.BANNED, reason, evidence=member.cause)

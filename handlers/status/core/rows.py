@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict, cast
 
 from gridwarden.schema.elements import AUTOMATIC, STORAGE_ELEMENT, Family
 from gridwarden.schema.faults import InputError
@@ -29,6 +29,19 @@ class Result(TypedDict, total=False):
     """`shadow` or `uncombined`."""
 
 
+ClosedBy = Literal["downtime", "site"]
+"""An operator's downtime for the element itself, or an operator's closure of its site."""
+
+
+class OwnToken(TypedDict):
+    """A member's token, set aside while the token of its site covers it."""
+
+    owner: str
+    expiration: float | None
+    status: str
+    reason: str
+
+
 class Memory(TypedDict, total=False):
     results: dict[str, Result]
     actions: list[str]
@@ -38,6 +51,12 @@ class Memory(TypedDict, total=False):
     """When each source was asked for a missing measurement."""
     warn_at: float
     """When the token's owner is to be warned."""
+    members: list[str]
+    """Of a site: the status types of its members that its token covers."""
+    site_token: OwnToken | None
+    """Present while a member is held by its site's token."""
+    closed_by: ClosedBy
+    """Present from an operator's closure until the row is back in use. Caps do not count it."""
 
 
 # Without slots, because orjson then writes it several times faster.
@@ -101,7 +120,8 @@ class Row:
 
     def for_vo(self, vo: str) -> "Row":
         """A new row for one VO, which starts as this one stands."""
-        memory = Memory(warn_at=self.memory["warn_at"]) if "warn_at" in self.memory else Memory()
+        inherited = ("warn_at", "site_token", "closed_by")
+        memory = cast(Memory, {key: kept for key, kept in self.memory.items() if key in inherited})
         row = replace(self, vo=vo, measurements={}, memory=memory, stored=False, cause=None)
         row.configured = row.has_downtimes = False
         row.withheld_by = None

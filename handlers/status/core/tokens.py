@@ -15,6 +15,7 @@ def take_token(
 ) -> None:
     row.token_owner, row.token_expiration, row.withheld_by = owner, expiration, None
     row.memory.pop("leaning", None)
+    row.memory.pop("site_token", None)
     row.memory.pop("warn_at", None)
     if expiration and warning and expiration > now:
         row.memory["warn_at"] = (expiration - min(warning, (expiration - now) / 2)).timestamp()
@@ -23,6 +24,8 @@ def take_token(
 def release_token(row: Row) -> None:
     row.token_owner, row.token_expiration = AUTOMATIC, None
     row.memory.pop("warn_at", None)
+    row.memory.pop("members", None)
+    row.memory.pop("site_token", None)
 
 
 def next_inspection(row: Row, now: float, lifetime: float, until: float | None) -> datetime:

@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridwarden.handlers.status.core.rows import Measurement, Row
+from gridwarden.handlers.status.core.rows import ClosedBy, Measurement, Row
 from gridwarden.schema.statuses import Status
 
 RANK = {status: rank for rank, status in enumerate(Status)}
 """Lower is more restrictive."""
+CLOSED_WITH_SITE = "closed"
+"""Among the statuses of a site's members: one is out of use because the site was closed."""
 
 
 @dataclass(slots=True)
@@ -22,6 +24,8 @@ class Verdict:
     missing: bool = False
     """There is no measurement that counts, so a source may be asked."""
     wants_probe: bool = False
+    closed_by: ClosedBy | None = None
+    """An operator asked for this ban, so no cap withholds it."""
 
 
 class Witness(NamedTuple):

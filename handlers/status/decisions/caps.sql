@@ -4,9 +4,10 @@ SELECT pg_advisory_xact_lock(hashtextextended('gridwarden ban caps', 0))
 
 -- name: banned
 -- An element on its way back through Probing keeps its place, since it may be banned again.
+-- What an operator has closed takes no place.
 SELECT DISTINCT name, site {in_scope}
     AND status IN ('Error', 'Banned', 'Probing') AND (gated OR status = 'Error')
-    AND token_owner = 'rs_svc'
+    AND token_owner = 'rs_svc' AND memory ->> 'closed_by' IS NULL
 
 -- name: size
 SELECT count(*) FROM (SELECT DISTINCT name {in_scope} ORDER BY name LIMIT $8) AS enough

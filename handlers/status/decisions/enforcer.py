@@ -13,6 +13,7 @@ from gridwarden.handlers.spine.causes import CauseId, CauseKind
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.views import DeducedStates
 from gridwarden.handlers.status import store
+from gridwarden.handlers.status.core import closures
 from gridwarden.handlers.status.core.decision import USABLE, Decision, decide, select_actions
 from gridwarden.handlers.status.core.notices import TOKEN_EXPIRED, TOKEN_EXPIRING
 from gridwarden.handlers.status.core.rows import Row
@@ -29,9 +30,9 @@ from gridwarden.handlers.status.decisions.caps import (
 from gridwarden.handlers.status.decisions.elements import LoadedElements
 from gridwarden.handlers.status.decisions.freezes import Freezes
 from gridwarden.handlers.status.recorder import HEALTHY, Recorder, Trigger, known
-from gridwarden.handlers.status.tasks import TaskScheduler
+from gridwarden.handlers.status.tasks import SITE_CLOSURE, TaskScheduler
 from gridwarden.schema.elements import Family
-from gridwarden.schema.measurements import PROPAGATION
+from gridwarden.schema.measurements import PROBE, PROPAGATION
 from gridwarden.schema.statuses import Status
 
 INSPECTOR = "status-inspect"
@@ -48,6 +49,8 @@ async def apply_caps(
 ) -> Group | None:
     """Withhold the decision's ban if a cap has no room for it."""
     if decision.status in USABLE or decision.status is row.status or row.out_of_use or row.held:
+        return None
+    if decision.closed_by:
         return None
     if full := await counter.admit(row, loaded.unsaved, approved=approved):
         decision.withheld_by = full.cap
@@ -106,8 +109,13 @@ class Enforcer(LoadedElements):
     async def _decide(
         self, row: Row, trigger: Trigger, answers: Answers | None, approved: bool
     ) -> None:
-        if row.token_expiration:
+        site = closures.holding_site(self.site_rows(row), row, self.now) if row.site else None
+        if not site and "site_token" in row.memory:
+            trigger = self._leave_site_token(row, trigger)
+        if row.token_expiration and "site_token" not in row.memory:
             trigger = self._mind_token(row, trigger)
+        if site and not closures.has_own_token(row):
+            self._follow_site_token(row, site, trigger)
         facts = self.facts(row)
         facts.answers = answers
         # A ban that is withheld has already outlasted its hold-down.
@@ -137,6 +145,7 @@ class Enforcer(LoadedElements):
         if row.held or decision.postponed:
             self._introduce(row, trigger)
             return
+        self._note_closure(row, decision)
         memory.pop("leaning", None)
         if decision.leaning and decision.status is row.status:
             memory["leaning"] = decision.leaning
@@ -156,6 +165,52 @@ class Enforcer(LoadedElements):
         elif news or ((withdrawn or row in self._released) and decision.proposed not in HEALTHY):
             change = f"stays {row.status}" + (f" ({decision.rule})" if decision.rule else "")
             recorder.explain(row, change, *recorder.grounds(row, decision, None))
+
+    def _note_closure(self, row: Row, decision: Decision) -> None:
+        if decision.status in USABLE:
+            row.memory.pop("closed_by", None)
+        elif closed_by := decision.closed_by:
+            if row.out_of_use and "closed_by" not in row.memory:
+                self.make_room(row)
+            row.memory["closed_by"] = closed_by
+        elif decision.proposed in (Status.BANNED, Status.ERROR):
+            row.memory.pop("closed_by", None)  # From here on the ban is the policies' own.
+
+    def _follow_site_token(self, row: Row, site: Row, trigger: Trigger) -> None:
+        reason = f"With its site {site.name}: {site.reason}"
+        wanted = (site.status, reason, site.token_owner, site.token_expiration)
+        if (row.status, row.reason, row.token_owner, row.token_expiration) != wanted:
+            self._introduce(row, trigger)
+            if row.out_of_use and not row.held:
+                self.make_room(row)
+            closures.lend_token(site, row, self.now)
+            if site.status not in USABLE:
+                row.memory["closed_by"] = "site"
+            self.impose(row, site.status, reason, site.cause)
+
+    def _leave_site_token(self, row: Row, trigger: Trigger) -> Trigger:
+        cause = trigger()
+        if (own := row.memory["site_token"]) is None:
+            return self.release(row, cause)
+        closures.restore_token(row, own, self.now, self.rulebook.settings.tokens.warning)
+        row.memory.pop("closed_by", None)
+        self.impose(row, Status(own["status"]), own["reason"], cause)
+        return trigger
+
+    def impose(self, row: Row, status: Status, reason: str, cause: int | None) -> None:
+        """Set a status for the operator who has the row's token."""
+        outcome = Decision([], status, status, reason, row.vo, None, provisional=False)
+        row.memory["actions"] = [
+            action
+            for action in select_actions(self.rulebook, row, outcome)
+            if not self.rulebook.settings.actions[action].results
+        ]
+        row.reason, row.last_check_time = reason, self.now
+        row.forget(PROBE)
+        if row.status is status:
+            self.recorder.note(row, status, f"kept {status} by {row.token_owner}", cause)
+        else:
+            self.move(row, status, cause)
 
     def _introduce(self, row: Row, trigger: Trigger) -> None:
         if row.cause is None:
@@ -200,6 +255,8 @@ class Enforcer(LoadedElements):
         elif not self.elements[row.name]:
             self._ban_counter.discount(row, self.unsaved)
         self.recorder.retired(row, cause)
+        if row.element == Family.SITE and (row.held or row.has_downtimes):
+            self.transaction.schedule(SITE_CLOSURE, row.name, cause, key=row.name)
         self.touch_site(row)
         if row.out_of_use or row.withheld_by:
             self.make_room(row)
