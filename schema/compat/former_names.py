@@ -42,6 +42,9 @@ FORMER_NAMES = {
     "daemon.timelines.bench:Bench": "Simulator",
     "daemon.timelines.bench:open_bench": "open_simulator",
     "daemon.timelines.steps:Steps(bench)": "simulator",
+    "handlers.connectors.storage.base:PLAIN_LETTERS": (
+        "handlers.connectors.storage.addresses:PLAIN_LETTERS"
+    ),
     "handlers.placement.desk": "handlers.placement.commands",
     "handlers.placement.desk:Desk": "Commands",
     "handlers.placement.desk:Desk.get": "_queries.get",

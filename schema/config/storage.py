@@ -1,5 +1,6 @@
 """The `[storage.NAME]` sections."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import unquote
@@ -19,6 +20,7 @@ from gridwarden.schema.config.paths import ConfigPath
 from gridwarden.schema.config.secrets import Secret
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.names import Name
+from gridwarden.schema.times import Duration
 
 StorageProtocol = Literal["file", "webdav", "xrootd", "s3"]
 
@@ -37,6 +39,7 @@ _ONLY_FOR: dict[str, tuple[StorageProtocol, ...]] = {
     "ca": ("webdav", "s3"),
     "redirect_hosts": ("webdav",),
     "third_party_copy": ("webdav",),
+    "tape_api": ("webdav",),
     "endpoint": ("s3",),
     "region": ("s3",),
     "capacity": ("s3",),
@@ -44,6 +47,21 @@ _ONLY_FOR: dict[str, tuple[StorageProtocol, ...]] = {
     "secret_key": ("s3",),
 }
 _FOLDER: TypeAdapter[Path] = TypeAdapter(ConfigPath)
+
+
+def _check_door(url: str) -> str:
+    """SRM has the path in a query, which no other URL may hold."""
+    service, marker, path = url.strip().partition("?SFN=")
+    return check_url(service) + marker + path.rstrip("/")
+
+
+def _check_folder(folder: str) -> str:
+    if not folder.startswith("/") or {".", ".."} & set(folder.split("/")):
+        raise InputError("write the folder as an LFN would begin, such as /vo/probes")
+    return "/" + "/".join(filter(None, folder.split("/")))
+
+
+DoorUrl = Annotated[str, AfterValidator(_check_door)]
 
 
 class StorageSettings(EndpointSettings):
@@ -57,8 +75,23 @@ class StorageSettings(EndpointSettings):
     """Other calls at one time, such as checksums and removals."""
     capacity: ByteSize | None = None
     """The space that an S3 storage may use, such as "500TB". Without it, it has no occupancy."""
-    fts_url: Annotated[str, AfterValidator(check_url)] | None = None
+    fts_url: DoorUrl | None = None
     """Takes the place of `url` in FTS jobs."""
+    other_urls: list[DoorUrl] = []
+    """The same folder through other doors and protocols, for FTS and for reading catalogs' PFNs."""
+    space_token: Name | None = None
+    """The space reservation that FTS writes into."""
+    rename: bool = True
+    """If the storage cannot rename, files are written and deleted under their final names."""
+    probe_folder: Annotated[str, AfterValidator(_check_folder)] | None = None
+    """A folder in which the probe may write, such as "/vo/probes"."""
+
+    tape: bool = False
+    """Whether a file is safe here only once it is on tape, and must be staged to be read."""
+    tape_api: HttpUrl | None = None
+    """The WLCG Tape REST API, such as "https://tape.example.org/api/v1". Default: discovered."""
+    pin_lifetime: Duration = timedelta(days=1)
+    """How long a staged file is to stay on disk, unless it is released sooner."""
 
     redirect_hosts: list[Name] = []
     """Patterns of the other hosts that WebDAV may be redirected to, such as "*.example.org"."""
@@ -74,6 +107,10 @@ class StorageSettings(EndpointSettings):
     @property
     def protocol(self) -> StorageProtocol:
         return _PROTOCOLS[self.url.partition(":")[0]]
+
+    @property
+    def urls(self) -> list[str]:
+        return [self.url, *filter(None, [self.fts_url]), *self.other_urls]
 
     @property
     def folder(self) -> Path:
@@ -98,7 +135,9 @@ class StorageSettings(EndpointSettings):
             is_set = getattr(self, key) != StorageSettings.model_fields[key].default
             if is_set and self.protocol not in protocols:
                 raise InputError(f"{key} applies only to {' and '.join(protocols)} storage")
-        # Without them the S3 client would look for a cloud's metadata service.
+        if self.tape_api and not self.tape:
+            raise InputError("tape_api needs tape = true")
+        # Without keys the S3 client would look for a cloud's metadata service.
         if self.protocol == "s3" and not (self.endpoint and self.access_key and self.secret_key):
             raise InputError("s3 storage needs endpoint, access_key and secret_key")
         return self

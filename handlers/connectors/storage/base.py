@@ -1,15 +1,11 @@
 """What every storage can do, whatever its protocol."""
 
-import asyncio
 import re
-import string
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import aclosing, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
-from urllib.parse import quote
+from typing import ClassVar
 
 from gridwarden.handlers.connectors.credentials import (
     Credential,
@@ -17,30 +13,34 @@ from gridwarden.handlers.connectors.credentials import (
     Identity,
     choose_credential,
 )
+from gridwarden.handlers.connectors.storage import addresses
 from gridwarden.handlers.connectors.storage.checksums import ADLER32, Checksum, Digest, Fingerprint
+from gridwarden.handlers.connectors.storage.endpoint import Endpoint, Result
 from gridwarden.handlers.connectors.storage.errors import (
     BadPathError,
     CorruptFileError,
+    LostFileError,
     MissingFileError,
+    NotOnlineError,
     OccupiedError,
+    PoolDownError,
+    StagingError,
     StorageError,
     UnauthenticatedError,
     UnavailableError,
 )
-from gridwarden.handlers.connectors.web import WebClient
+from gridwarden.handlers.connectors.storage.locality import Locality, Stat
 from gridwarden.schema.config.credentials import CredentialSettings
-from gridwarden.schema.config.storage import StorageSettings
 
 CHUNK_BYTES = 2**20
-PLAIN_LETTERS = string.ascii_letters + string.digits + "/-._~+&=,@:()!"
-"""What a URL's path holds without escapes."""
-_THREAD_GRACE_SECONDS = 2
+_CONTROL_CHARACTER = re.compile("[\0-\x1f\x7f\ud800-\udfff]")
 
 Chunks = AsyncGenerator[bytes, None]
 Content = Callable[[], Chunks]
 """Starts a file's bytes from the beginning. A redirected upload calls it again."""
 
-Result = TypeVar("Result")
+Recalls = Mapping[str, StorageError | None]
+"""By name, the recalls that are over: None for a file that is online, or else the failure."""
 
 
 @dataclass(frozen=True)
@@ -49,24 +49,6 @@ class Occupancy:
 
     total: int
     free: int
-
-
-class Endpoint:
-    """What all users of one storage share.
-
-    A transfer may wait for a call slot, but a call never waits for anything else. So no two can
-    block each other, and a probe is not stuck behind long transfers.
-    """
-
-    def __init__(self, name: str, settings: StorageSettings, web: WebClient) -> None:
-        self.name = name
-        self.settings = settings
-        self.web = web
-        self.inner_storages: Mapping[str, str] = {}
-        self.transfers = asyncio.Semaphore(settings.max_transfers)
-        self.calls = asyncio.Semaphore(settings.max_calls)
-        # Threads of its own, so that a hung mount or server holds up no other storage.
-        self.threads = ThreadPoolExecutor(2 * settings.max_transfers + settings.max_calls, name)
 
 
 class Storage(ABC):
@@ -89,13 +71,31 @@ class Storage(ABC):
         """Whether another copy would have to wait for its turn."""
         return self.endpoint.transfers.locked()
 
+    @property
+    def tape(self) -> bool:
+        return self.settings.tape
+
+    @property
+    def renames(self) -> bool:
+        """If not, files are written and deleted under their final names."""
+        return self.settings.rename and not self.writes_atomically
+
     def url(self, lfn: str) -> str:
         """Where the replica lies: its PFN."""
-        return self.settings.url + quote(self.checked(lfn), PLAIN_LETTERS)
+        return addresses.join(self.settings.url, self.checked(lfn))
 
     def fts_url(self, lfn: str) -> str:
-        base = self.settings.fts_url
-        return base + quote(self.checked(lfn), PLAIN_LETTERS) if base else self.url(lfn)
+        return addresses.join(self.settings.fts_url or self.settings.url, self.checked(lfn))
+
+    def path_of(self, pfn: str) -> str:
+        """The name to pass in place of the LFN, for a file that a catalog has at `pfn`."""
+        if name := addresses.name_below(self.settings.urls, pfn):
+            return self.checked(name)
+        raise BadPathError(
+            self.name,
+            f"{pfn!r} does not lie below {self.settings.url}; if that is another address of this "
+            "storage, add its folder to other_urls",
+        )
 
     def checked(self, lfn: str) -> str:
         """Only one spelling of a path is allowed, or two LFNs could name one file."""
@@ -103,7 +103,7 @@ class Storage(ABC):
             raise BadPathError(
                 self.name, f"{lfn!r} must be an absolute path without '..', '.' or empty parts"
             )
-        if re.search("[\0-\x1f\x7f\ud800-\udfff]", lfn):
+        if _CONTROL_CHARACTER.search(lfn):
             raise BadPathError(self.name, f"{lfn!r} holds a control character")
         for start, inner in self.endpoint.inner_storages.items():
             if lfn.startswith(start):
@@ -117,6 +117,33 @@ class Storage(ABC):
     async def size(self, lfn: str) -> int:
         async with self._call(lfn):
             return await self._size(self.checked(lfn))
+
+    async def stat(self, lfn: str) -> Stat:
+        """Size and locality. A disk storage that tells no locality has its files online."""
+        async with self._call(lfn):
+            found = await self._stat(self.checked(lfn))
+        if found.size == 0 and self.tape:
+            return Stat(0, Locality.NONE)
+        if found.size and found.locality is Locality.NONE:
+            # dCache says so of a file that is still being written.
+            return Stat(found.size, Locality.UNAVAILABLE)
+        if found.locality is Locality.UNKNOWN and not self.tape:
+            return Stat(found.size, Locality.ONLINE)
+        return found
+
+    async def locality(self, lfn: str) -> Locality:
+        return (await self.stat(lfn)).locality
+
+    async def stat_intact(self, lfn: str, size: int | None = None) -> Stat:
+        """As `stat`, but raises if the file has another size or the server cannot deliver it."""
+        found = await self.stat(lfn)
+        if found.locality is Locality.LOST:
+            raise LostFileError(self.name, f"the server says that the bytes of {lfn} are lost")
+        if found.locality is Locality.UNAVAILABLE:
+            raise PoolDownError(self.name, f"the server says that {lfn} is unavailable")
+        if size not in (None, found.size):
+            raise CorruptFileError(self.name, f"{lfn} has {found.size:,} bytes instead of {size:,}")
+        return found
 
     async def exists(self, lfn: str) -> bool:
         try:
@@ -143,26 +170,34 @@ class Storage(ABC):
 
     async def fingerprint(self, lfn: str, algorithm: str = ADLER32) -> Fingerprint:
         """Size and checksum: from the server if it knows them, or else by reading the file."""
-        size = await self.size(lfn)
-        if checksum := await self.stored_checksum(lfn, algorithm):
-            return Fingerprint(size, checksum)
-        measured = await self.measure(lfn, algorithm)
-        if measured.size != size:
-            raise UnavailableError(self.name, f"{lfn} changed or was cut short while being read")
-        return measured
+        return await self._fingerprint(lfn, await self.stat_intact(lfn), algorithm)
 
     async def verify(
         self, lfn: str, *, size: int | None = None, checksum: Checksum | None = None
-    ) -> None:
-        """Raise `MissingFileError` or `CorruptFileError` unless the file is as described."""
-        found = await self.size(lfn)
-        if size is not None and found != size:
-            raise CorruptFileError(self.name, f"{lfn} has {found:,} bytes instead of {size:,}")
-        if checksum is None:
-            return
-        actual = (await self.fingerprint(lfn, checksum.algorithm)).checksum
-        if actual != checksum:
-            raise CorruptFileError(self.name, f"{lfn} has checksum {actual} instead of {checksum}")
+    ) -> Stat:
+        """Raise `MissingFileError` or `CorruptFileError` unless the file is as described.
+
+        It never recalls a file from tape.
+        """
+        found = await self.stat_intact(lfn, size)
+        if checksum:
+            actual = (await self._fingerprint(lfn, found, checksum.algorithm)).checksum
+            if actual != checksum:
+                cause = f"{lfn} has checksum {actual} instead of {checksum}"
+                raise CorruptFileError(self.name, cause)
+        return found
+
+    async def _fingerprint(self, lfn: str, found: Stat, algorithm: str) -> Fingerprint:
+        if checksum := await self.stored_checksum(lfn, algorithm):
+            return Fingerprint(found.size, checksum)
+        if not found.locality.online:
+            raise NotOnlineError(
+                self.name, f"it keeps no {algorithm} checksum of {lfn}, which may be only on tape"
+            )
+        measured = await self.measure(lfn, algorithm)
+        if measured.size != found.size:
+            raise UnavailableError(self.name, f"{lfn} changed or was cut short while being read")
+        return measured
 
     async def read(self, lfn: str) -> Chunks:
         with self._translating(lfn):
@@ -196,6 +231,28 @@ class Storage(ABC):
             async with self._call(folder):
                 await self._remove_folder(self.checked(folder))
 
+    async def stage(self, lfns: Sequence[str]) -> str | None:
+        """Ask for files to be recalled from tape and pinned, and return the id of that request.
+
+        None if the storage takes no such requests. Then reading a file is what recalls it.
+        """
+        async with self._call("a recall from tape"):
+            return await self._stage([self.checked(lfn) for lfn in lfns])
+
+    async def staged(self, request_id: str, lfns: Sequence[str]) -> Recalls:
+        """Files that are still on their way from tape are left out."""
+        try:
+            async with self._call("a recall from tape"):
+                return await self._staged(request_id, [self.checked(lfn) for lfn in lfns])
+        except MissingFileError:
+            forgotten = StagingError(self.name, f"it has forgotten the recall {request_id}")
+            return dict.fromkeys(lfns, forgotten)
+
+    async def release(self, request_id: str, lfns: Sequence[str]) -> None:
+        """Let the storage drop the disk copies that `stage` pinned."""
+        async with self._call("a recall from tape"):
+            await self._release(request_id, [self.checked(lfn) for lfn in lfns])
+
     async def occupancy(self) -> Occupancy | None:
         """None if the storage does not tell."""
         async with self._call("/"):
@@ -203,6 +260,18 @@ class Storage(ABC):
 
     @abstractmethod
     async def _size(self, lfn: str) -> int: ...
+
+    async def _stat(self, lfn: str) -> Stat:
+        return Stat(await self._size(lfn))
+
+    async def _stage(self, lfns: Sequence[str]) -> str | None:
+        return None
+
+    async def _staged(self, request_id: str, lfns: Sequence[str]) -> Recalls:
+        return {lfn: None for lfn in lfns if (await self._stat(lfn)).locality.online}
+
+    async def _release(self, request_id: str, lfns: Sequence[str]) -> None:
+        return None
 
     async def _stored_checksum(self, lfn: str, algorithm: str) -> Checksum | None:
         return None
@@ -258,13 +327,4 @@ class Storage(ABC):
             raise
 
     async def _in_thread(self, call: Callable[..., Result], *arguments: object) -> Result:
-        running = self.endpoint.threads.submit(call, *arguments)
-        outcome = asyncio.wrap_future(running)
-        outcome.add_done_callback(lambda done: done.cancelled() or done.exception())
-        try:
-            async with asyncio.timeout(self.settings.timeout.total_seconds()):
-                return await asyncio.shield(outcome)
-        finally:
-            # A thread cannot be stopped. Let it end before anybody clears up behind it.
-            if not running.done() and not running.cancel():
-                await asyncio.wait([outcome], timeout=_THREAD_GRACE_SECONDS)
+        return await self.endpoint.in_thread(call, *arguments)

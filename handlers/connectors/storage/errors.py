@@ -4,10 +4,11 @@ from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 
 
 class StorageError(Exception):
-    def __init__(self, storage: str, cause: str) -> None:
+    def __init__(self, storage: str, cause: str, *, http_status: int | None = None) -> None:
         super().__init__(f"{storage}: {cause}")
         self.storage = storage
         """The name of the storage at fault, which in a copy may be either end."""
+        self.http_status = http_status
 
 
 class UnavailableError(StorageError, TemporaryError):
@@ -26,12 +27,28 @@ class BadTransferError(StorageError, TemporaryError):
     """Good bytes were damaged while being read or written."""
 
 
+class NotOnlineError(StorageError, TemporaryError):
+    """Only reading the file would answer the question, and reading would recall it from tape."""
+
+
+class StagingError(StorageError, TemporaryError):
+    """A recall from tape failed, or the storage has forgotten it. A new one may succeed."""
+
+
+class PoolDownError(UnavailableError):
+    """The server knows the file, and says that its bytes cannot be reached now."""
+
+
 class MissingFileError(StorageError, PermanentError):
     """The storage works, and has no such file."""
 
 
 class CorruptFileError(StorageError, PermanentError):
     """The file's size or checksum is not what it should be."""
+
+
+class LostFileError(CorruptFileError):
+    """The server still lists the file, and says that its bytes are gone."""
 
 
 class OccupiedError(StorageError, PermanentError):

@@ -20,6 +20,7 @@ from gridwarden.handlers.connectors.storage.base import (
     Occupancy,
     Storage,
 )
+from gridwarden.handlers.connectors.storage.locality import Locality, Stat
 
 _FOLDER = os.O_RDONLY | os.O_DIRECTORY
 # Flushing as it goes keeps the last flush of a large file within the timeout.
@@ -40,11 +41,17 @@ _ERRORS: dict[int | None, type[errors.StorageError]] = {
 
 class LocalStorage(Storage):
     async def _size(self, lfn: str) -> int:
-        def size() -> int:
-            with self._parent(lfn) as (folder, name):
-                return _file_status(folder, name).st_size
+        return (await self._stat(lfn)).size
 
-        return await self._in_thread(size)
+    async def _stat(self, lfn: str) -> Stat:
+        def look() -> Stat:
+            with self._parent(lfn) as (folder, name):
+                status = _file_status(folder, name)
+                if not self.tape:
+                    return Stat(status.st_size)
+                return Stat(status.st_size, _locality(folder, name, status))
+
+        return await self._in_thread(look)
 
     async def _read(self, lfn: str) -> Chunks:
         def open_file() -> FileIO:
@@ -147,6 +154,18 @@ def _file_status(folder: int, name: str) -> os.stat_result:
     if not stat.S_ISREG(status.st_mode):
         raise OSError(errno.EISDIR, "not a regular file")
     return status
+
+
+def _locality(folder: int, name: str, status: os.stat_result) -> Locality:
+    """A tape-backed file system leaves a stub without blocks. StoRM also marks what is on tape."""
+    marks: list[str] = []
+    with suppress(OSError):
+        marks = os.listxattr(f"/proc/self/fd/{folder}/{name}", follow_symlinks=False)
+    if "user.storm.migrated" in marks:
+        return Locality.of(online=status.st_blocks * 512 >= status.st_size, on_tape=True)
+    # Some file systems keep a small file in its inode, and so count no blocks for it either.
+    is_stub = status.st_blocks == 0 and status.st_size > status.st_blksize
+    return Locality.NEARLINE if is_stub else Locality.ONLINE
 
 
 def _append(file: FileIO, chunk: bytes) -> None:

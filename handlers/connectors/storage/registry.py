@@ -6,7 +6,8 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from gridwarden.handlers.connectors.credentials import DAEMON, Identity
-from gridwarden.handlers.connectors.storage.base import Endpoint, Storage
+from gridwarden.handlers.connectors.storage.base import Storage
+from gridwarden.handlers.connectors.storage.endpoint import Endpoint
 from gridwarden.handlers.connectors.storage.errors import (
     BadPathError,
     UnavailableError,

@@ -104,7 +104,7 @@ class S3Storage(Storage):
         used = 0
         async for page in self._bucket.list(self._key("/") or None, chunk_size=1000):
             used += sum(entry["size"] for entry in page)
-        return Occupancy(self.settings.capacity, max(self.settings.capacity - used, 0))
+        return Occupancy(self.settings.capacity, self.settings.capacity - used)
 
     def _translate(self, error: Exception, lfn: str) -> errors.StorageError | None:
         if not isinstance(error, exceptions.BaseError | OSError):

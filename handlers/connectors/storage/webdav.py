@@ -1,11 +1,14 @@
 """`davs://` and `https://`: WebDAV as grid storage speaks it."""
 
 import asyncio
+import json
 import posixpath
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import aclosing, asynccontextmanager, suppress
+from dataclasses import dataclass
 from fnmatch import fnmatch
 from http.client import responses
+from typing import Any
 from uuid import uuid4
 
 from aiohttp import ClientResponse, ClientResponseError
@@ -13,19 +16,23 @@ from yarl import URL
 
 from gridwarden.handlers.connectors.credentials import Credential
 from gridwarden.handlers.connectors.storage import errors
+from gridwarden.handlers.connectors.storage.addresses import PLAIN_LETTERS
 from gridwarden.handlers.connectors.storage.base import (
     CHUNK_BYTES,
-    PLAIN_LETTERS,
     Chunks,
     Content,
     Occupancy,
+    Recalls,
     Storage,
 )
 from gridwarden.handlers.connectors.storage.checksums import Checksum
+from gridwarden.handlers.connectors.storage.locality import Locality, Stat
 from gridwarden.handlers.connectors.storage.probes import SAMPLE, sample
 from gridwarden.handlers.connectors.storage.staging import staging
+from gridwarden.handlers.connectors.storage.tape_api import DISCOVERY_PATH, TapeApi, discovered_url
 from gridwarden.handlers.connectors.storage.webdav_answers import (
     DIGEST_NAMES,
+    LOCALITY,
     Properties,
     ask_for,
     read_digest,
@@ -53,6 +60,11 @@ _ERRORS: dict[int, type[errors.StorageError]] = {
     414: errors.BadPathError,
     507: errors.StorageFullError,
 }
+
+
+@dataclass
+class _ServerNotes:
+    tape_api: URL | None = None
 
 
 class WebDavStorage(Storage):
@@ -96,7 +108,16 @@ class WebDavStorage(Storage):
                 )
 
     async def _size(self, lfn: str) -> int:
-        if found := await self._properties(lfn, "resourcetype", "getcontentlength"):
+        return (await self._look(lfn)).size
+
+    async def _stat(self, lfn: str) -> Stat:
+        found = await self._look(lfn)
+        if self.tape and found.locality is Locality.UNKNOWN and (api := await self._tape_api()):
+            return Stat(found.size, await api.locality(self._path(lfn)))
+        return found
+
+    async def _look(self, lfn: str) -> Stat:
+        if found := await self._properties(lfn, "resourcetype", "getcontentlength", LOCALITY):
             if found.is_folder:
                 raise errors.BadPathError(self.name, f"{lfn} is a folder")
             size = found.numbers.get("getcontentlength")
@@ -106,7 +127,46 @@ class WebDavStorage(Storage):
                 size = answer.content_length
         if size is None:
             raise errors.UnavailableError(self.name, f"it does not tell the size of {lfn}")
-        return size
+        return Stat(size, found.locality if found else Locality.UNKNOWN)
+
+    async def _stage(self, lfns: Sequence[str]) -> str | None:
+        if api := await self._tape_api():
+            return await api.stage([self._path(lfn) for lfn in lfns], self.settings.pin_lifetime)
+        return None
+
+    async def _staged(self, request_id: str, lfns: Sequence[str]) -> Recalls:
+        if not (api := await self._tape_api()):
+            return await super()._staged(request_id, lfns)
+        ended = await api.ended(request_id)
+        reasons = {lfn: ended[path] for lfn in lfns if (path := self._path(lfn)) in ended}
+        return {
+            lfn: errors.StagingError(self.name, f"{lfn}: {quote_server(why)}") if why else None
+            for lfn, why in reasons.items()
+        }
+
+    async def _release(self, request_id: str, lfns: Sequence[str]) -> None:
+        if api := await self._tape_api():
+            await api.release(request_id, [self._path(lfn) for lfn in lfns])
+
+    def _path(self, lfn: str) -> str:
+        return "/" + "/".join(filter(None, self.http_url(lfn).path.split("/")))
+
+    async def _tape_api(self) -> TapeApi | None:
+        notes = self.endpoint.notes(_ServerNotes)
+        if self.settings.tape_api:
+            notes.tape_api = URL(self.settings.tape_api)
+        elif not notes.tape_api:
+            with suppress(errors.MissingFileError, errors.DeniedError):
+                where = self.http_url("/").with_path(DISCOVERY_PATH)
+                if url := discovered_url(await self._json("GET", where)):
+                    notes.tape_api = self._allowed(url)
+        return TapeApi(notes.tape_api, self._json) if notes.tape_api else None
+
+    async def _json(self, method: str, url: URL, body: object = None) -> Any:
+        sent = None if body is None else json.dumps(body).encode()
+        async with self._request(method, url, {"Content-Type": "application/json"}, sent) as answer:
+            self._expect(answer, url.path, 200, 201, 204)
+            return json.loads(await read_body(answer) or "null")
 
     async def _stored_checksum(self, lfn: str, algorithm: str) -> Checksum | None:
         async with self._request("HEAD", lfn, {"Want-Digest": DIGEST_NAMES[algorithm]}) as answer:
@@ -221,14 +281,15 @@ class WebDavStorage(Storage):
     async def _request(
         self,
         method: str,
-        lfn: str,
+        lfn: str | URL,
         headers: Mapping[str, str] | None = None,
         body: bytes | Content | None = None,
     ) -> AsyncIterator[ClientResponse]:
         """Follows redirects by hand: aiohttp can neither restart a body nor vet a host."""
-        url, credential, headers = self.http_url(lfn), self.credential(), dict(headers or {})
+        url = lfn if isinstance(lfn, URL) else self.http_url(lfn)
+        credential, headers = self.credential(), dict(headers or {})
         if isinstance(body, bytes):
-            headers["Content-Type"] = "application/xml"
+            headers.setdefault("Content-Type", "application/xml")
         for _ in range(_MOST_REDIRECTS + 1):
             async with await self.endpoint.web.send(
                 method,
@@ -264,4 +325,5 @@ class WebDavStorage(Storage):
         if answer.status not in statuses:
             kind = _ERRORS.get(answer.status, errors.UnavailableError)
             reason = responses.get(answer.status, "")
-            raise kind(self.name, f"{lfn}: {answer.method} gave HTTP {answer.status} {reason}")
+            cause = f"{lfn}: {answer.method} gave HTTP {answer.status} {reason}"
+            raise kind(self.name, cause, http_status=answer.status)

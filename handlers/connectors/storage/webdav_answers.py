@@ -10,8 +10,11 @@ from xml.etree.ElementTree import Element
 from defusedxml import ElementTree
 
 from gridwarden.handlers.connectors.storage.checksums import ADLER32, Checksum
+from gridwarden.handlers.connectors.storage.locality import Locality
 
 DIGEST_NAMES = {ADLER32: "adler32", "MD5": "md5", "SHA1": "sha"}
+LOCALITY = 'FileLocality xmlns="http://srm.lbl.gov/StorageResourceManager"'
+"""dCache's property, as `ask_for` takes it."""
 _VERDICT_BYTES = 4096
 
 
@@ -19,6 +22,7 @@ _VERDICT_BYTES = 4096
 class Properties:
     is_folder: bool
     numbers: dict[str, int]
+    locality: Locality = Locality.UNKNOWN
 
 
 def ask_for(*names: str) -> bytes:
@@ -48,9 +52,11 @@ def read_properties(body: bytes) -> Properties:
     numbers = {
         field.tag.rpartition("}")[2]: int(text)
         for field in answer.iterfind(".//{DAV:}prop/*")
-        if (text := (field.text or "").strip()).isdecimal()
+        if (text := (field.text or "").strip()).removeprefix("-").isdecimal()
     }
-    return Properties(answer.find(".//{DAV:}collection") is not None, numbers)
+    word = answer.findtext(".//{*}FileLocality", "").strip().upper()
+    locality = Locality.__members__.get(word, Locality.UNKNOWN)
+    return Properties(answer.find(".//{DAV:}collection") is not None, numbers, locality)
 
 
 def read_digest(header: str, algorithm: str) -> Checksum | None:

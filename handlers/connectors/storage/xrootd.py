@@ -2,7 +2,7 @@
 
 import os
 import posixpath
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import aclosing, suppress
 from functools import cache, lru_cache, partial
 from io import FileIO
@@ -13,7 +13,14 @@ from typing import Any
 from urllib.parse import parse_qs, quote, urlsplit
 
 import XRootD.client
-from XRootD.client.flags import AccessMode, MkDirFlags, OpenFlags, QueryCode, StatInfoFlags
+from XRootD.client.flags import (
+    AccessMode,
+    MkDirFlags,
+    OpenFlags,
+    PrepareFlags,
+    QueryCode,
+    StatInfoFlags,
+)
 
 from gridwarden.handlers.connectors.credentials import file_version
 from gridwarden.handlers.connectors.storage import errors
@@ -25,6 +32,7 @@ from gridwarden.handlers.connectors.storage.base import (
     Storage,
 )
 from gridwarden.handlers.connectors.storage.checksums import Checksum
+from gridwarden.handlers.connectors.storage.locality import Locality, Stat
 from gridwarden.handlers.connectors.web import quote_server
 
 _BLOCK_BYTES = 4 * CHUNK_BYTES
@@ -59,10 +67,6 @@ class _CallError(Exception):
 
 
 class XRootDStorage(Storage):
-    def url(self, lfn: str) -> str:
-        parts = urlsplit(self.settings.url)
-        return f"{parts.scheme}://{parts.netloc}/{self._path(self.checked(lfn))}"
-
     def checked(self, lfn: str) -> str:
         # The first starts options, and the second parts the two names of a rename.
         if "?" in lfn or " " in lfn:
@@ -70,10 +74,25 @@ class XRootDStorage(Storage):
         return super().checked(lfn)
 
     async def _size(self, lfn: str) -> int:
+        return (await self._stat(lfn)).size
+
+    async def _stat(self, lfn: str) -> Stat:
         found = await self._ask(self._server().stat, self._target(lfn))
         if found.flags & StatInfoFlags.IS_DIR:
             raise errors.BadPathError(self.name, f"{lfn} is a folder")
-        return int(found.size)
+        online = not found.flags & StatInfoFlags.OFFLINE
+        # A plain XRootD in front of tape says only "offline" of a file that it can recall.
+        on_tape = bool(found.flags & StatInfoFlags.BACKUP_EXISTS) or (self.tape and not online)
+        return Stat(int(found.size), Locality.of(online=online, on_tape=on_tape))
+
+    async def _stage(self, lfns: Sequence[str]) -> str | None:
+        targets = [self._target(lfn) for lfn in lfns]
+        answer: bytes = await self._ask(self._server().prepare, targets, PrepareFlags.STAGE)
+        return answer.decode(errors="replace").strip("\0\n ")
+
+    async def _release(self, request_id: str, lfns: Sequence[str]) -> None:
+        targets = [self._target(lfn) for lfn in lfns]
+        await self._ask(self._server().prepare, targets, PrepareFlags.EVICT)
 
     async def _stored_checksum(self, lfn: str, algorithm: str) -> Checksum | None:
         target = self._target(lfn, f"cks.type={algorithm.lower()}")
@@ -137,7 +156,9 @@ class XRootDStorage(Storage):
     async def _occupancy(self) -> Occupancy | None:
         answer = await self._ask(self._server().query, QueryCode.SPACE, self._target("/"))
         match parse_qs(answer.decode(errors="replace").strip("\0")):
-            case {"oss.space": [total], "oss.free": [free]} if (total + free).isdecimal():
+            case {"oss.space": [total], "oss.free": [free]} if (
+                total + free.removeprefix("-")
+            ).isdecimal():
                 return Occupancy(int(total), int(free))
         return None
 
