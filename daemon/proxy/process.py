@@ -2,11 +2,13 @@
 
 import asyncio
 import signal
+from contextlib import AsyncExitStack
 
 import structlog
 
 from gridwarden.client import AsyncClient
 from gridwarden.client.spool import Spool
+from gridwarden.daemon.adapters.dirac.server import serving_req_proxy
 from gridwarden.daemon.errors import StartupError
 from gridwarden.daemon.http.access import Access
 from gridwarden.daemon.http.server import serving
@@ -27,10 +29,13 @@ async def run_proxy(config: Config) -> None:
     loop.add_signal_handler(signal.SIGINT, lifecycle.stop.set)
     loop.add_signal_handler(signal.SIGHUP, log.warning, "new settings need a restart")
 
-    async with AsyncClient(**upstream_options(config)) as upstream:
+    async with AsyncClient(**upstream_options(config)) as upstream, AsyncExitStack() as listeners:
         spool = _writable(upstream.spool)
         app = create_proxy_app(upstream, spool, Access(config.proxy))
-        async with serving(app, config.proxy), asyncio.TaskGroup() as tasks:
+        await listeners.enter_async_context(serving(app, config.proxy))
+        if server := config.dirac.server:
+            await listeners.enter_async_context(serving_req_proxy(server, config, upstream))
+        async with asyncio.TaskGroup() as tasks:
             aides = [
                 tasks.create_task(_forward(upstream, config.proxy.interval.total_seconds())),
                 tasks.create_task(systemd.feed_watchdog(lifecycle)),

@@ -8,6 +8,7 @@ from typing import Any
 
 import structlog
 
+from gridwarden.daemon.adapters.dirac.server import serving_dirac
 from gridwarden.daemon.database.embedded import EmbeddedPostgres
 from gridwarden.daemon.http.app import create_app
 from gridwarden.daemon.http.server import serving
@@ -52,6 +53,8 @@ async def run_process(file: ConfigFile) -> None:
         database = await stack.enter_async_context(Database(url, config.database.connections))
         daemon = Daemon(file, config, database, lifecycle)
         await stack.enter_async_context(serving(create_app(daemon), config.http))
+        if config.dirac.server:
+            await stack.enter_async_context(serving_dirac(config.dirac.server, daemon))
         await _run_with_aides(
             daemon.run(),
             systemd.feed_watchdog(lifecycle),

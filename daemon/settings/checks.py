@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from gridwarden.daemon.adapters.dirac.checks import check_server
 from gridwarden.daemon.runtime.wiring import check_jobs
 from gridwarden.daemon.settings.file import ConfigFile
 from gridwarden.handlers.scenarios.checks import check_templates
@@ -12,7 +13,11 @@ from gridwarden.schema.faults import Fault, FaultyFileError
 
 def find_faults(file: ConfigFile, config: Config, templates: Sequence[Path] = ()) -> list[Fault]:
     """The faults of the settings, and of `templates` or else of the configured ones."""
-    return check_jobs(file, config) + check_templates(config, templates)
+    return (
+        check_jobs(file, config)
+        + list(check_server(file, config.dirac))
+        + check_templates(config, templates)
+    )
 
 
 def refuse_errors(faults: Sequence[Fault]) -> list[Fault]:

@@ -28,6 +28,7 @@ _FIXED_AT_START = (
     "log",
     "http.listen",
     "http.tls",
+    "dirac.server",
 )
 
 

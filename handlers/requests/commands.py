@@ -1,12 +1,13 @@
 """What operators, and executors outside the daemon, can do with a request."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 from uuid import UUID, uuid4
 
 from gridwarden.handlers.requests import store
 from gridwarden.handlers.requests.bulk import Bulk
 from gridwarden.handlers.requests.core import progress
+from gridwarden.handlers.requests.lending import Lending
 from gridwarden.handlers.requests.runner import queue
 from gridwarden.handlers.requests.runner.abandoned import abandon
 from gridwarden.handlers.requests.runner.executor import Executor
@@ -15,6 +16,7 @@ from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.causes import CauseId, Operator
 from gridwarden.handlers.spine.spine import Spine, transact
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.batcher import Batcher
 from gridwarden.handlers.spine.work.leases import LEASE
 from gridwarden.schema.faults import ConflictError, NotFoundError
 from gridwarden.schema.request_views import Assignment, Lease, Selection
@@ -28,19 +30,30 @@ class Commands:
         self._spine = spine
         self._executor = executor
         self.bulk = Bulk(spine, executor.interrupt)
+        self.lending = Lending(spine, executor, self.update)
+        self._submissions = Batcher(self._store_submitted)
 
     async def get(self, request_id: int) -> Request:
         async with self._spine.database.connection() as connection:
             return Stored.load(await store.fetch(connection, request_id)).request
 
     async def create(self, request: Request, operator: Operator) -> Request:
-        async def create(transaction: Transaction) -> int:
-            cause = transaction.record_command(operator, f"submitted request {request.name}")
-            [request_id] = await store.insert(transaction, [(request, cause)])
-            return request_id
+        return await self.get(await self.submit(request, operator))
 
+    async def submit(self, request: Request, operator: Operator) -> int:
+        """Store a request and return its identifier. Those that come together share a commit."""
         self._executor.handlers.validate(request)
-        return await self.get(await self._run(create))
+        return await self._submissions.ask((request, operator))
+
+    async def _store_submitted(self, submitted: Sequence[tuple[Request, Operator]]) -> list[int]:
+        async def insert(transaction: Transaction) -> list[int]:
+            caused = [
+                (request, transaction.record_command(operator, f"submitted request {request.name}"))
+                for request, operator in submitted
+            ]
+            return await store.insert(transaction, caused)
+
+        return await self._run(insert)
 
     async def cancel(self, request_id: int, operator: Operator) -> Request:
         async def cancel(transaction: Transaction) -> None:

@@ -9,6 +9,7 @@ from gridwarden.handlers.requests import store
 from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.evacuation.queries import StorageQueries
 from gridwarden.handlers.requests.filters import condition_of
+from gridwarden.handlers.requests.lookups import Lookups
 from gridwarden.handlers.requests.reports import Reports
 from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.db.database import Connection
@@ -29,6 +30,7 @@ class Queries:
     def __init__(self, context: RequestsContext) -> None:
         self._context = context
         self._connect = context.spine.database.connection
+        self.lookups = Lookups(context.spine.database)
         self.reports = Reports(context.spine)
         self.storages = StorageQueries(context)
 

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, TypeVar
 
 from gridwarden.handlers.spine.causes import CauseId, Operator
-from gridwarden.handlers.status import store
+from gridwarden.handlers.status import store, written_rows
 from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core import closures
 from gridwarden.handlers.status.core.endings import end_of
@@ -33,6 +33,7 @@ from gridwarden.schema.status_commands import (
     Silence,
     TakeToken,
 )
+from gridwarden.schema.status_tables import RowSelection
 
 Order = TypeVar("Order", bound=Command)
 Outcome = TypeVar("Outcome")
@@ -69,6 +70,18 @@ class Commands:
 
     async def end_silence(self, operator: Operator, command: EndSilence) -> None:
         await self.run(silences.end, operator, command)
+
+    async def write_row(
+        self, operator: Operator, row: ElementChanged, *, only_new: bool = False
+    ) -> bool:
+        return await self._context.transact(
+            lambda enforcer: written_rows.write_row(enforcer, operator, row, only_new=only_new)
+        )
+
+    async def retire_rows(self, operator: Operator, selection: RowSelection) -> int:
+        return await self._context.transact(
+            lambda enforcer: written_rows.retire_rows(enforcer, operator, selection)
+        )
 
     async def run(
         self,

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
-from gridwarden.handlers.status import store
+from gridwarden.handlers.status import store, tables
 from gridwarden.handlers.status.availability import AvailabilityReports
 from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core.decision import USABLE
@@ -33,6 +33,7 @@ from gridwarden.schema.measurements import DOWNTIME
 from gridwarden.schema.names import Name
 from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.status_commands import Silence
+from gridwarden.schema.status_tables import RowSelection
 from gridwarden.schema.statuses import Status
 
 sql = Statements(__file__)
@@ -77,6 +78,10 @@ class Queries:
     ) -> Page[Element]:
         async with self._connect() as connection:
             return await elements(connection, wanted, cursor, limit)
+
+    async def table(self, selection: RowSelection) -> list[tuple[Any, ...]]:
+        async with self._connect() as connection:
+            return await tables.select(connection, selection)
 
     async def details(self, name: str) -> list[ElementDetail]:
         async with self._connect() as connection:

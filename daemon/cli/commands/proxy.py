@@ -15,4 +15,4 @@ def proxy(config: ConfigOption = None) -> None:
     from gridwarden.client.configuration import load_config
     from gridwarden.daemon.proxy.process import run_proxy
 
-    uvloop.run(run_proxy(load_config(config, "broker", "proxy", "log")))
+    uvloop.run(run_proxy(load_config(config, "broker", "dirac", "proxy", "log")))

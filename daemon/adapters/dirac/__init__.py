@@ -1,0 +1,1 @@
+"""DIRAC's ReqManager, ReqProxy and ResourceStatus, as DIRAC's own clients call them."""
