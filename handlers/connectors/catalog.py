@@ -5,7 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
+from gridwarden.handlers.spine.errors import PermanentError
 from gridwarden.schema.statuses import Access
+
+
+class ContradictionError(PermanentError):
+    """Two accounts of a file's size, checksum or GUID differ."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +58,16 @@ class Entry:
     """The storages that hold a complete copy, each with the PFN it was registered under."""
     addresses: Mapping[str, Address] = field(default_factory=dict, compare=False)
     """By storage. Only a `ManagingCatalog` gives them."""
+    hidden: frozenset[str] = frozenset()
+    """Those of `replicas` that are marked as bad. They can be removed, and serve for nothing."""
+
+    @property
+    def reliable(self) -> list[str]:
+        return [storage for storage in self.replicas if storage not in self.hidden]
+
+    def pfn_on(self, storage: str) -> str | None:
+        address = self.addresses.get(storage)
+        return address.pfns[0] if address else self.replicas[storage]
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +108,15 @@ class ListsStorages(Protocol):
         """
 
 
-class ManagingCatalog(ABC):
+class GuardedCatalog(ABC):
+    """A catalog that has a say in whether a copy's bytes may be deleted."""
+
+    @abstractmethod
+    async def check_removal(self, lfn: str, storage: str, *, whole_file: bool) -> None:
+        """Raise if the copy has to stay. With `whole_file`, every replica is to go."""
+
+
+class ManagingCatalog(GuardedCatalog):
     """A catalog that also decides where replicas lie, and deletes those that nothing claims.
 
     What it has unregistered cannot be put back whole. A removal therefore calls `check_removal`
@@ -107,10 +130,6 @@ class ManagingCatalog(ABC):
     @abstractmethod
     async def keep(self, lfn: str, storage: str) -> None:
         """See to it that the catalog will not delete this registered replica by itself."""
-
-    @abstractmethod
-    async def check_removal(self, lfn: str, storage: str, *, whole_file: bool) -> None:
-        """Raise if `give_up` would be refused. With `whole_file`, every replica is to go."""
 
     @abstractmethod
     async def give_up(self, lfn: str, storage: str, *, whole_file: bool) -> None:

@@ -7,6 +7,7 @@ from gridwarden.handlers.requests.files.catalogs import Catalogs, RehearsedCatal
 from gridwarden.handlers.requests.files.locks import FileLocks
 from gridwarden.handlers.requests.files.pending_deletions import PendingDeletions
 from gridwarden.handlers.requests.files.removal import Removals
+from gridwarden.handlers.requests.files.tape import Archive
 from gridwarden.handlers.requests.runner.holds import Holds
 from gridwarden.handlers.requests.runner.results import Results
 from gridwarden.handlers.spine.job import Job
@@ -27,6 +28,7 @@ class RequestsContext:
         self.results = Results(job.spine, self.holds)
         self.locks = FileLocks(job.spine)
         self.pending_deletions = PendingDeletions(job.spine)
+        self.archive = Archive(job.spine)
         self.removals = Removals(
             job.spine, self.locks, self.pending_deletions, self.storages, self.catalogs
         )
@@ -37,5 +39,7 @@ class RequestsContext:
             part.reconfigure(config)
 
     async def close(self) -> None:
-        for part in (self.results, self.holds, self.catalogs, self.fts, self.dirac, self.storages):
+        files = (self.removals, self.pending_deletions, self.locks)
+        connectors = (self.catalogs, self.fts, self.dirac, self.storages)
+        for part in (self.results, self.holds, *files, *connectors):
             await part.close()

@@ -24,10 +24,6 @@ class NoGoodReplicaError(PermanentError):
     """Every replica that could serve is missing or damaged."""
 
 
-class ContradictionError(PermanentError):
-    """Two accounts of a file's size, checksum or GUID differ."""
-
-
 class LocalFileMissingError(TemporaryError):
     """The file to be uploaded is not there."""
 

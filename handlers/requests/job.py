@@ -14,9 +14,9 @@ from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.evacuation import store as evacuation_store
 from gridwarden.handlers.requests.evacuation.commands import EvacuationCommands
 from gridwarden.handlers.requests.evacuation.feeder import FEED, Feeder
-from gridwarden.handlers.requests.files import locks, pending_deletions
+from gridwarden.handlers.requests.files import locks, pending_deletions, tape
 from gridwarden.handlers.requests.files.catalogs import check_catalogs
-from gridwarden.handlers.requests.files.removal import CLEAR_UP
+from gridwarden.handlers.requests.files.removal_log import CLEAR_UP
 from gridwarden.handlers.requests.operations.registry import Handlers, check_handlers
 from gridwarden.handlers.requests.runner.abandoned import ABANDON, Abandoned
 from gridwarden.handlers.requests.runner.executor import Executor
@@ -105,6 +105,8 @@ class RequestsJob(Job):
             Retention(evacuation_store.sql.purge_lost_files, kept.failed),
             Retention(locks.sql.purge, timedelta(hours=1)),
             Retention(pending_deletions.sql.purge, timedelta(hours=1)),
+            Retention(tape.sql.purge_recalls, tape.LONGEST_RECALL),
+            Retention(tape.sql.purge_archived, kept.failed),
         ]
 
     async def observe(self) -> Mapping[str, Any]:

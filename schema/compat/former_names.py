@@ -78,6 +78,10 @@ FORMER_NAMES = {
     "handlers.requests.listing": "handlers.requests.queries",
     "handlers.requests.listing:Item": "schema.pages:Row",
     "handlers.requests.locked_file": "handlers.requests.files.locked_file",
+    "handlers.requests.locked_file:RehearsedFile": (
+        "handlers.requests.files.rehearsal:RehearsedFile"
+    ),
+    "handlers.requests.locked_file:lock_file": "handlers.requests.files.locking:lock_file",
     "handlers.requests.locks": "handlers.requests.files.locks",
     "handlers.requests.operations.fts:cancel(services)": "context",
     "handlers.requests.operations.replicate:ReplicateAndRegister.abandon(services)": "context",
@@ -85,6 +89,7 @@ FORMER_NAMES = {
     "handlers.requests.records": "handlers.requests.files.records",
     "handlers.requests.registry": "handlers.requests.operations.registry",
     "handlers.requests.removal": "handlers.requests.files.removal",
+    "handlers.requests.removal:CLEAR_UP": "handlers.requests.files.removal_log:CLEAR_UP",
     "handlers.requests.removal:Removals(doubts)": "pending_deletions",
     "handlers.requests.replicas": "handlers.requests.files.replicas",
     "handlers.requests.results": "handlers.requests.runner.results",

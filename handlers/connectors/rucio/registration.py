@@ -109,7 +109,7 @@ class Registrar:
         for each in batch:
             path, address = rse.path_of(each.pfn or ""), expected[each.did.name]
             if not rse.deterministic:
-                pfns[each.did] = rse.pfn_of(path) if path else each.pfn
+                pfns[each.did] = rse.pfns_of(path)[0] if path else each.pfn
             elif path in (None, address.path):
                 pfns[each.did] = address.pfns[0]
             else:

@@ -60,15 +60,16 @@ class Rse:
         ]
         return min(below, key=len, default=None)
 
-    def pfn_of(self, path: str) -> str:
+    def pfns_of(self, path: str) -> list[str]:
         if not self.doors:
             raise RucioRefusedError(f"Rucio has no protocol for {self.name}")
-        door = self.doors[0]
-        return f"{door.scheme}://{door.host}:{door.port}{door.prefix}{path}"
+        return [f"{d.scheme}://{d.host}:{d.port}{d.prefix}{path}" for d in self.doors]
 
     def address(self, pfns: Sequence[str]) -> Address | None:
         path = next(filter(None, map(self.path_of, pfns)), None)
-        return Address(path, pfns, self.closed) if path else None
+        if path is None:
+            return None
+        return Address(path, list(dict.fromkeys([*pfns, *self.pfns_of(path)])), self.closed)
 
 
 async def read_rse(session: RucioSession, name: str) -> Rse:
@@ -85,7 +86,7 @@ async def read_rse(session: RucioSession, name: str) -> Rse:
 async def lay_out(session: RucioSession, rse: Rse, dids: Sequence[Did]) -> dict[str, Address]:
     """By LFN: where Rucio expects files that it does not yet have on this RSE."""
     if not rse.deterministic:
-        return {did.name: Address(did.name, [rse.pfn_of(did.name)], rse.closed) for did in dids}
+        return {did.name: Address(did.name, rse.pfns_of(did.name), rse.closed) for did in dids}
     pfns: dict[str, str] = {}
     for query in _queries(dids):
         pfns |= await session.one(f"/rses/{segment(rse.name)}/lfns2pfns?{query}")

@@ -5,8 +5,12 @@ from itertools import islice
 
 from asyncpg import Record
 
-from gridwarden.handlers.connectors.catalog import Entry, FileRecord, Registration
-from gridwarden.handlers.requests.failures import ContradictionError
+from gridwarden.handlers.connectors.catalog import (
+    ContradictionError,
+    Entry,
+    FileRecord,
+    Registration,
+)
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.errors import TemporaryError
@@ -22,6 +26,8 @@ class BuiltInCatalog:
     def __init__(self, spine: Spine) -> None:
         self._spine = spine
         self._registrations = Batcher(self._register_together)
+        self._unregistrations = Batcher(self._unregister_together)
+        self._forgettings = Batcher(self._forget_together)
 
     async def look_up(self, lfns: Collection[str]) -> Mapping[str, Entry]:
         async with self._spine.database.connection() as connection:
@@ -32,12 +38,10 @@ class BuiltInCatalog:
         return await self._registrations.ask(registrations) if registrations else []
 
     async def unregister(self, lfn: str, storage: str) -> None:
-        async with self._spine.database.connection() as connection:
-            await connection.execute(sql.unregister, lfn, storage)
+        await self._unregistrations.ask((lfn, storage))
 
     async def forget(self, lfn: str) -> None:
-        async with self._spine.database.connection() as connection:
-            await connection.execute(sql.forget, lfn)
+        await self._forgettings.ask(lfn)
 
     async def files_on(self, storage: str, after: str, most: int) -> Sequence[Entry]:
         async with self._spine.database.connection() as connection:
@@ -45,7 +49,18 @@ class BuiltInCatalog:
         return [Entry(_record(row), row["replicas"]) for row in rows]
 
     async def close(self) -> None:
-        await self._registrations.close()
+        for batcher in (self._registrations, self._unregistrations, self._forgettings):
+            await batcher.close()
+
+    async def _unregister_together(self, replicas: Sequence[tuple[str, str]]) -> list[None]:
+        async with self._spine.database.connection() as connection:
+            await connection.execute(sql.unregister, *zip(*replicas, strict=True))
+        return [None] * len(replicas)
+
+    async def _forget_together(self, lfns: Sequence[str]) -> list[None]:
+        async with self._spine.database.connection() as connection:
+            await connection.execute(sql.forget, lfns)
+        return [None] * len(lfns)
 
     async def _register_together(self, calls: Sequence[Sequence[Registration]]) -> list[Results]:
         wanted = [registration for call in calls for registration in call]

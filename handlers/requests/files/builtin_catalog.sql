@@ -28,7 +28,16 @@ FROM (
 WHERE catalog_files.lfn = added.lfn AND catalog_files.lfn = ANY ($1)
 
 -- name: unregister
-UPDATE catalog_files SET replicas = replicas - $2::text WHERE lfn = $1
+UPDATE catalog_files SET replicas = replicas - going.storages
+FROM (
+    SELECT lfn, array_agg(storage) AS storages
+    FROM unnest($1::text[], $2::text[]) AS replica (lfn, storage) GROUP BY lfn
+) AS going
+WHERE catalog_files.lfn = going.lfn AND catalog_files.lfn = ANY (ARRAY(
+    SELECT lfn FROM catalog_files WHERE lfn = ANY ($1) ORDER BY lfn FOR UPDATE
+))
 
 -- name: forget
-DELETE FROM catalog_files WHERE lfn = $1 AND replicas = '{}'
+DELETE FROM catalog_files WHERE replicas = '{}' AND lfn = ANY (ARRAY(
+    SELECT lfn FROM catalog_files WHERE lfn = ANY ($1::text[]) ORDER BY lfn FOR UPDATE
+))

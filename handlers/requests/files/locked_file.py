@@ -1,256 +1,255 @@
-"""A file under its lock: what the catalogs say of it, and the single steps on its copies."""
+"""The single steps on the copies of a file whose lock is held."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Iterator, Mapping, Sequence
-from contextlib import asynccontextmanager, contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from uuid import NAMESPACE_URL, uuid5
 
-from gridwarden.handlers.connectors.catalog import Entry, FileRecord, Registration
-from gridwarden.handlers.connectors.storage import Storage, copy
+from gridwarden.handlers.connectors.catalog import (
+    ContradictionError,
+    FileRecord,
+    GuardedCatalog,
+    ManagingCatalog,
+    Registration,
+)
+from gridwarden.handlers.connectors.storage import copy
 from gridwarden.handlers.connectors.storage.errors import (
-    BadTransferError,
     CorruptFileError,
     MissingFileError,
     OccupiedError,
-    StorageError,
-    StorageFullError,
-    UnavailableError,
 )
-from gridwarden.handlers.requests.failures import (
-    ContradictionError,
-    LocalFileMissingError,
-    note_link,
-)
-from gridwarden.handlers.requests.files.locks import FileLock
-from gridwarden.handlers.requests.files.records import agreed, checksum_of, record_of
-from gridwarden.handlers.requests.runner.execution import Execution
-from gridwarden.handlers.requests.runner.holds import Use
-from gridwarden.schema.requests import File
+from gridwarden.handlers.connectors.storage.locality import Locality
+from gridwarden.handlers.requests.failures import LocalFileMissingError
+from gridwarden.handlers.requests.files.copy import Copy
+from gridwarden.handlers.requests.files.known_file import KnownFile
+from gridwarden.handlers.requests.files.records import agreed, checksum_of
+from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.statuses import Access
 
-# The other errors speak of one file or one user's rights, not of the storage's health.
-_STORAGES_FAULT = (UnavailableError, StorageFullError, BadTransferError)
+
+class NotTapeError(PermanentError):
+    """A file was expected on tape at a storage that has none."""
 
 
-@dataclass
-class LockedFile:
-    execution: Execution
-    lock: FileLock
-    record: FileRecord
-    half_removed: Mapping[str, Exception]
-    """By storage: why an earlier removal that was broken off cannot be undone."""
-    entries: Mapping[str, Entry] = field(default_factory=dict)
-    """By catalog: those of the operation's catalogs that know the file."""
-
-    @property
-    def lfn(self) -> str:
-        return self.record.lfn
-
-    @property
-    def places(self) -> list[str]:
-        """The storages on which it was registered at the latest look-up."""
-        return list(dict.fromkeys(name for each in self.entries.values() for name in each.replicas))
-
-    def among_places(self, storages: Sequence[str]) -> list[str]:
-        return [name for name in storages if name in self.places]
-
-    async def look_up(self) -> None:
-        catalogs = self.execution.context.catalogs.chosen_by(self.execution.operation)
-        found = {name: await catalog.look_up([self.lfn]) for name, catalog in catalogs.items()}
-        self.entries = {name: each[self.lfn] for name, each in found.items() if each}
-        self.record = agreed(self.record, *(entry.file for entry in self.entries.values()))
-
-    async def confirm(self) -> None:
-        """Raise unless the request and the file are both still ours."""
-        await self.execution.save()
-        await self.lock.confirm()
-
+class LockedFile(KnownFile):
     async def exists(self, storage: str) -> bool:
-        return await self.execution.storage(storage).exists(self.lfn)
+        return await (await self.addresses.found(storage)).exists()
 
-    async def verify(self, storage: str) -> None:
+    async def is_misplaced(self, storage: str) -> bool:
+        """Whether the storage has a copy, but not at the address that the catalog gives."""
+        if await self.addresses.given(storage) is None or storage not in self.places:
+            return False
+        found = await self.addresses.found(storage)
+        return found.name != (await self.addresses.destination(storage)).name
+
+    async def verify(self, storage: str, *, at_destination: bool = False) -> None:
         """Raise `MissingFileError` or `CorruptFileError` unless a good copy is really there."""
-        place = self.execution.storage(storage)
-        await place.verify(self.lfn, size=self.record.size, checksum=checksum_of(self.record))
+        find = self.addresses.destination if at_destination else self.addresses.found
+        await self._verify(await find(storage))
 
     async def verify_remaining(self, storage: str) -> None:
         """As `verify`, for the copy that is to outlast a removal."""
-        await self.verify(storage)
         context, checksum = self.execution.context, checksum_of(self.record)
-        if context.config.requests.read_before_removal and checksum and not context.spine.rehearsal:
-            read = await self.execution.storage(storage).measure(self.lfn, checksum.algorithm)
+        place, name = found = await self.addresses.found(storage)
+        locality = await self._verify(found)
+        if place.tape:
+            await context.archive.require_on_tape(self.lfn, storage, locality)
+        if context.config.requests.read_before_removal and checksum and locality.online:
+            read = await place.measure(name, checksum.algorithm)
             if read.checksum != checksum:
                 raise CorruptFileError(storage, f"{self.lfn} reads as {read}, not {checksum}")
+        for catalog_name, entry in self.all_entries.items():
+            catalog = self.execution.catalogs[catalog_name]
+            if storage in entry.replicas and isinstance(catalog, ManagingCatalog):
+                await catalog.keep(self.lfn, storage)
+        await self.execution.lockstep.wait()
         # Asked last, so that it also covers a transfer which began during the verification.
-        await self._refuse_pending_deletion(storage)
+        if pending := await self.pending_deletion(storage):
+            raise pending
 
-    async def defect(self, storage: str) -> MissingFileError | CorruptFileError | None:
+    async def verify_on_tape(self, storage: str) -> None:
+        """As `verify`, and raise `PostponedError` while the copy is not yet on tape."""
+        found = await self.addresses.found(storage)
+        locality = await self._verify(found)
+        if not (found.storage.tape or locality.on_tape):
+            raise NotTapeError(f"{self.lfn} will not reach tape: {storage} lacks `tape = true`")
+        await self.execution.context.archive.require_on_tape(self.lfn, storage, locality)
+
+    async def note_archived(self, storage: str) -> None:
+        """FTS has seen the copy reach tape."""
+        await self.execution.context.archive.note(self.lfn, storage)
+
+    async def defect(
+        self, storage: str, *, at_destination: bool = False
+    ) -> MissingFileError | CorruptFileError | None:
         try:
-            await self.verify(storage)
+            await self.verify(storage, at_destination=at_destination)
         except (MissingFileError, CorruptFileError) as error:
+            await self._forget_archived(storage)
             return error
         return None
 
+    def refuse_without_checksum(self) -> None:
+        if self.record.checksum is None:
+            cause = "without a checksum no other copy can be trusted"
+            raise PermanentError(f"{self.lfn} is kept: {cause}")
+
+    async def copy_unregistered(self, target: str) -> bool:
+        """Whether a file that no catalog knows has been copied. Only a timeline can do that."""
+        return False
+
     async def copy(self, source: str, target: str) -> None:
         with self.judging(source, target):
-            await self._copy(self.execution.storage(source), self.lfn, target)
+            origin = await self.addresses.found(source)
+            if origin.storage.tape:
+                await self.execution.recalls.require_online(self.lfn, origin, self.record.size)
+            await self._copy(origin, target)
 
     async def upload(self, pfn: str, target: str) -> None:
         context = self.execution.context
-        await self._refuse_pending_deletion(target)
         # Resolving a path waits for its mount, which may hang.
-        source, name = await asyncio.to_thread(
-            context.storages.open_upload, pfn, context.config.requests.upload_roots
-        )
+        roots = context.config.requests.upload_roots
+        local = Copy(*await asyncio.to_thread(context.storages.open_upload, pfn, roots))
         try:
             if self.entries:
                 # A copy at the target would be accepted without a look at the local file.
-                await source.verify(name, size=self.record.size, checksum=checksum_of(self.record))
+                await self._verify(local)
             with self.judging(None, target):
-                await self._copy(source, name, target)
-        except MissingFileError:
-            raise LocalFileMissingError(f"the local file {pfn} does not exist") from None
-        except CorruptFileError as error:
+                await self._copy(local, target)
+        except (MissingFileError, CorruptFileError) as error:
+            if error.storage == target:
+                raise
+            if isinstance(error, MissingFileError):
+                raise LocalFileMissingError(f"the local file {pfn} does not exist") from None
             known_as = "the registered" if self.entries else "what the request says of"
-            raise ContradictionError(
-                f"{pfn} differs from {known_as} {self.lfn} ({error})"
-            ) from None
+            cause = f"{pfn} differs from {known_as} {self.lfn} ({error})"
+            raise ContradictionError(cause) from None
 
     async def register(self, storage: str) -> None:
-        """Enter a copy that has just been verified."""
+        """Enter a copy that has just been verified at its destination."""
         if not self.record.guid:
             # Derived, so that a repeat after a crash arrives at the same one.
             guid = uuid5(NAMESPACE_URL, f"{self.lfn} {self.record.checksum}")
             self.record = replace(self.record, guid=str(guid).upper())
-        execution = self.execution
-        registration = Registration(self.record, storage, execution.storage(storage).url(self.lfn))
-        await self.confirm()
-        for catalog in execution.context.catalogs.chosen_by(execution.operation).values():
-            [error] = await catalog.register([registration])
-            if error:
-                raise error
+        catalogs, pfn = self.execution.catalogs, await self._pfn(storage)
+        address = await self.addresses.given(storage)
+        await self.confirm_in_step()
+        for name in catalogs.chosen:
+            its_pfn = address.pfns[0] if address and name in catalogs.managing else pfn
+            await catalogs.register(Registration(self.record, storage, its_pfn), name)
+        # The catalog may have been deleting a former replica at the same address.
+        if address and not await (await self.addresses.destination(storage)).exists():
+            raise TemporaryError(f"{self.lfn} was deleted on {storage} while it was registered")
 
     async def remove(self, storage: str, remaining: Sequence[str], *, unregister: bool) -> None:
         """Delete a copy, provided that the copies on `remaining` outlast it."""
         if error := self.half_removed.get(storage):
             raise error
-        execution = self.execution
-        await execution.context.removals.remove(
-            self.lfn,
-            storage,
-            execution.identity,
-            self._registrations(storage) if unregister else {},
-            [execution.storage(name) for name in remaining],
-            self.confirm,
-        )
+        whole_file = unregister and not remaining
+        for name, entry in self.entries.items():
+            catalog = self.execution.catalogs[name]
+            if storage in entry.replicas and isinstance(catalog, GuardedCatalog):
+                await catalog.check_removal(self.lfn, storage, whole_file=whole_file)
+        others = [await self.addresses.found(name) for name in remaining]
+        # Strays go first: once the replica is unregistered, no retry would look for them.
+        for stray in await self._unclaimed_strays(storage):
+            await self._remove(stray, others)
+        registrations = self._registrations(storage) if unregister else {}
+        await self._remove(await self.addresses.found(storage), others, registrations, whole_file)
 
-    @contextmanager
-    def blaming(self, source: str | None, target: str | None) -> Iterator[None]:
-        """Count a failure against the end of the transfer that is at fault, and no other."""
-        try:
-            yield
-        except StorageError as error:
-            note_link(error, source, target)
-            if isinstance(error, _STORAGES_FAULT):
-                at_fault = (end for end in _ends(source, target) if end.storage == error.storage)
-                self.execution.tally.errors.extend((end, str(error)) for end in at_fault)
-            raise
+    async def remove_strays(self, storage: str) -> None:
+        """After a copy to the catalog's address: delete the file under its former name."""
+        if await self.addresses.given(storage) is None or storage not in self.places:
+            return
+        destination = await self.addresses.destination(storage)
+        self.addresses.note_written(destination)
+        for stray in await self._unclaimed_strays(storage):
+            if destination.storage.tape:
+                await self.verify_on_tape(storage)
+            await self.require(storage, Access.REMOVE)
+            await self._remove(stray, [destination])
 
-    @contextmanager
-    def judging(self, source: str | None, target: str) -> Iterator[None]:
-        """Likewise, and count a success for both ends."""
-        with self.blaming(source, target):
-            yield
-        self.execution.tally.succeeded.update(_ends(source, target))
+    async def _verify(self, found: Copy) -> Locality:
+        size, checksum = self.record.size, checksum_of(self.record)
+        return (await found.storage.verify(found.name, size=size, checksum=checksum)).locality
 
-    async def _refuse_pending_deletion(self, storage: str) -> None:
-        if await self.execution.context.pending_deletions.apply_to(self.lfn, storage):
-            raise UnavailableError(
-                storage, f"an unfinished transfer or removal may still delete {self.lfn}"
-            )
+    async def _pfn(self, storage: str) -> str:
+        place, name = await self.addresses.destination(storage)
+        return place.url(name)
 
-    def _registrations(self, storage: str) -> dict[str, Registration]:
-        return {
-            name: Registration(entry.file, storage, entry.replicas[storage])
-            for name, entry in self.entries.items()
-            if storage in entry.replicas
-        }
+    async def _forget_archived(self, storage: str) -> None:
+        if self.execution.storage(storage).tape:
+            await self.execution.context.archive.forget(self.lfn, storage)
 
-    async def _copy(self, source: Storage, name: str, target: str) -> None:
-        place, pending_deletions = (
-            self.execution.storage(target),
-            self.execution.context.pending_deletions,
-        )
+    async def _copy(self, source: Copy, target: str) -> None:
+        place, name = await self.addresses.destination(target)
+        pending_deletions = self.execution.context.pending_deletions
         attempt = partial(
             copy,
-            source,
+            source.storage,
             place,
-            self.lfn,
-            source_lfn=name,
+            name,
+            source_lfn=source.name,
             size=self.record.size,
             checksum=checksum_of(self.record),
             before_publish=self.confirm,
-            take_back=partial(pending_deletions.delete_in_place, place, self.lfn, self.confirm),
+            take_back=partial(
+                pending_deletions.delete_in_place, place, self.lfn, self.confirm, name
+            ),
             while_queued=self.execution.time_limit.queueing,
         )
+        await self._forget_archived(target)
         try:
             found = await attempt()
         except OccupiedError:
             # Only a bad copy of this very file is replaced. Any other may be somebody's only one.
             if not any(entry.file.checksum for entry in self.entries.values()):
                 raise
-            for catalog in self.execution.context.catalogs.configured().values():
-                entries = await catalog.look_up([self.lfn])
-                agreed(self.record, *(entry.file for entry in entries.values()))
+            catalogs = self.execution.catalogs
+            entries = await catalogs.look_up(self.lfn, catalogs.configured)
+            agreed(self.record, *(entry.file for entry in entries.values()))
             found = await attempt(replace=True)
         checksum = found.checksum
         self.record = FileRecord(
             self.lfn, found.size, checksum.algorithm, checksum.value, self.record.guid
         )
 
+    async def _unclaimed_strays(self, storage: str) -> list[Copy]:
+        """A catalog outside the operation may have its own replica under a stray's name."""
+        if not (strays := await self.addresses.strays(storage)):
+            return []
+        catalogs = self.execution.catalogs
+        others = [name for name in catalogs.configured if name not in catalogs.chosen]
+        entries = (await catalogs.look_up(self.lfn, others)).values()
+        # Rucio has two names. Under its other one it only repeats the operation's own entry.
+        foreign = [entry for entry in entries if not (entry.addresses and catalogs.managing)]
+        claimed = any(storage in entry.replicas for entry in foreign)
+        return [] if claimed else strays
 
-class RehearsedFile(LockedFile):
-    """In a timeline: every registered copy is good, and every step is only recorded."""
+    def _registrations(self, storage: str) -> dict[str, Registration]:
+        return {
+            name: Registration(entry.file, storage, entry.pfn_on(storage))
+            for name, entry in self.entries.items()
+            if storage in entry.replicas
+        }
 
-    def among_places(self, storages: Sequence[str]) -> list[str]:
-        """A file that nobody registered is wherever a request supposes it to be."""
-        return super().among_places(storages) if self.entries else list(storages)
-
-    async def exists(self, storage: str) -> bool:
-        return True
-
-    async def verify(self, storage: str) -> None:
-        self.execution.fail_as_rehearsed([storage])
-        if storage not in self.places:
-            raise MissingFileError(storage, f"{self.lfn} is not there")
-
-    async def copy(self, source: str | None, target: str) -> None:
-        with self.judging(source, target):
-            ends = [source, target] if source else [target]
-            self.execution.pretend("transfer", ends, lfn=self.lfn, source=source, target=target)
-
-    async def upload(self, pfn: str, target: str) -> None:
-        await self.copy(None, target)
-
-    async def remove(self, storage: str, remaining: Collection[str], *, unregister: bool) -> None:
-        self.execution.pretend("removal", [storage], lfn=self.lfn, storage=storage)
-        if unregister:
-            await self.execution.context.catalogs.built_in.unregister(self.lfn, storage)
-
-
-def _ends(source: str | None, target: str | None) -> list[Use]:
-    ends = ((source, Access.READ), (target, Access.WRITE))
-    return [Use(storage, access) for storage, access in ends if storage]
-
-
-@asynccontextmanager
-async def lock_file(execution: Execution, file: File) -> AsyncIterator[LockedFile]:
-    context = execution.context
-    async with context.locks.hold(str(file.lfn)) as lock:
-        half_removed = await context.removals.undo_unfinished(lock)
-        kind = RehearsedFile if context.spine.rehearsal else LockedFile
-        locked = kind(execution, lock, record_of(file), half_removed)
-        await locked.look_up()
-        yield locked
+    async def _remove(
+        self,
+        going: Copy,
+        remaining: Sequence[Copy],
+        registrations: dict[str, Registration] | None = None,
+        whole_file: bool = False,
+    ) -> None:
+        execution = self.execution
+        await execution.context.removals.remove(
+            self.lfn,
+            going.storage.name,
+            execution.identity,
+            registrations or {},
+            remaining,
+            self.confirm_in_step,
+            address=None if going.name == self.lfn else going.name,
+            whole_file=whole_file,
+            keep_in_step=execution.lockstep.wait,
+        )

@@ -6,8 +6,8 @@ ON CONFLICT DO NOTHING
 -- name: end
 UPDATE doubted_copies SET until = least(until, $2) WHERE token = $1
 
--- name: storages
-SELECT ARRAY(SELECT storage FROM doubted_copies WHERE lfn = $1 AND until > $2)
+-- name: of_files
+SELECT lfn, storage FROM doubted_copies WHERE lfn = ANY ($1::text[]) AND until > $2
 
 -- name: purge
 DELETE FROM doubted_copies WHERE ctid = ANY (ARRAY(

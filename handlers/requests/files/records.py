@@ -2,9 +2,8 @@
 
 import re
 
-from gridwarden.handlers.connectors.catalog import FileRecord
+from gridwarden.handlers.connectors.catalog import ContradictionError, FileRecord
 from gridwarden.handlers.connectors.storage import ADLER32, Checksum
-from gridwarden.handlers.requests.failures import ContradictionError
 from gridwarden.schema.requests import File
 
 _NORMAL_ADLER32 = re.compile("[0-9a-f]{8}")

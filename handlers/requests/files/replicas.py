@@ -5,9 +5,10 @@ from collections.abc import Awaitable, Callable, Collection, Sequence
 from gridwarden.handlers.connectors.catalog import Entry
 from gridwarden.handlers.connectors.storage.errors import StorageError
 from gridwarden.handlers.requests.failures import NoGoodReplicaError, NotRegisteredError
-from gridwarden.handlers.requests.files.locked_file import LockedFile, RehearsedFile
+from gridwarden.handlers.requests.files.locked_file import LockedFile
 from gridwarden.handlers.requests.files.records import agreed
 from gridwarden.handlers.requests.runner.holds import HeldError, Use
+from gridwarden.handlers.requests.runner.postponement import PostponedError
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.statuses import Access
 
@@ -26,34 +27,39 @@ async def replicate(file: LockedFile, targets: Sequence[str]) -> None:
 
 
 async def _replicate_to(file: LockedFile, target: str) -> None:
-    if not file.entries and isinstance(file, RehearsedFile):
-        if named := file.execution.operation.source_se:
-            await first_that_serves(file, named, lambda source: file.copy(source, target), "")
-        else:
-            await file.copy(None, target)
+    if await file.copy_unregistered(target):
         return
+    await file.require_of_catalog(target, Access.WRITE)
+    # Asked first: a deletion could arrive, and cease to be pending, after the copy is verified.
+    pending = await file.pending_deletion(target)
     # A registration is only somebody's word, and the bytes may be there without one.
     if target not in file.places or await defect_at_target(file, target):
         await from_best_source(file, target, lambda source: file.copy(source, target))
+    if pending:
+        raise pending
     await file.register(target)
+    await file.remove_strays(target)
 
 
 async def defect_at_target(file: LockedFile, target: str) -> StorageError | None:
     with file.blaming(None, target):
-        return await file.defect(target)
+        return await file.defect(target, at_destination=True)
 
 
 async def from_best_source(
     file: LockedFile, target: str, use: Callable[[str], Awaitable[None]]
 ) -> str:
-    """Try the replicas that may serve as the source, those at the target's site first."""
+    """Try the replicas that may be the source: disk before tape, and the target's site first."""
     if not file.entries:
         raise NotRegisteredError(f"{file.lfn} is not registered")
     execution = file.execution
     named, storages = execution.operation.source_se, execution.context.config.storage
-    sources = [name for name in named or file.places if name in file.places and name != target]
+    sources = [name for name in named or file.reliable if name in file.reliable and name != target]
     site = storages[target].site
     sources.sort(key=lambda name: not (site and name in storages and storages[name].site == site))
+    sources.sort(key=lambda name: name in storages and storages[name].tape)
+    if await file.is_misplaced(target):
+        sources.insert(0, target)
     where = f" on {', '.join(named)}" if named else ""
     return await first_that_serves(file, sources, use, f"{file.lfn} has no good replica{where}")
 
@@ -61,11 +67,11 @@ async def from_best_source(
 async def first_that_serves(
     file: LockedFile, storages: Sequence[str], use: Callable[[str], Awaitable[None]], lack: str
 ) -> str:
-    """`lack` begins the error if it is certain that none ever will."""
+    """The first storage on which `use` succeeds. If none ever will, `lack` begins the error."""
     errors: list[Exception] = []
     for storage in storages:
         try:
-            await file.execution.require([Use(storage, Access.READ)])
+            await file.require(storage, Access.READ)
             await use(storage)
         except HeldError as error:
             errors.append(error)
@@ -77,6 +83,9 @@ async def first_that_serves(
             return storage
     if all(isinstance(error, PermanentError) for error in errors):
         raise NoGoodReplicaError("; ".join([lack, *map(str, errors)])) from next(iter(errors), None)
+    # Waiting for one storage that will serve spends no attempt on another that fails meanwhile.
+    if any(isinstance(error, PostponedError) for error in errors):
+        errors = [error for error in errors if isinstance(error, HeldError)]
     raise most_hopeful(errors)
 
 
@@ -86,6 +95,8 @@ def most_hopeful(errors: Sequence[Exception]) -> Exception:
         if not isinstance(error, PermanentError | HeldError):
             return error
     uses = [use for error in errors if isinstance(error, HeldError) for use in error.uses]
+    if reasons := [error.reason for error in errors if isinstance(error, PostponedError)]:
+        return PostponedError("; ".join(dict.fromkeys(reasons)), uses)
     return HeldError(uses) if uses else errors[0]
 
 
@@ -101,17 +112,13 @@ async def remove_copies(file: LockedFile, storages: Collection[str], *, unregist
     """Remove the file from `storages`, but only if a good registered copy remains elsewhere."""
     if not storages:
         return
-    execution = file.execution
-    await execution.require(Use(storage, Access.REMOVE) for storage in storages)
-    catalogs = execution.context.catalogs
-    entries = [entry for entry in file.entries.values() if entry.replicas]
-    # What the operation's own catalogs do not know may be all that another one has.
-    others = [catalogs.built_in] if entries else catalogs.configured().values()
-    for catalog in others:
-        entries += (await catalog.look_up([file.lfn])).values()
+    await file.execution.require(Use(storage, Access.REMOVE) for storage in storages)
+    for storage in storages:
+        await file.require_of_catalog(storage, Access.REMOVE)
+    await file.consult_other_catalogs()
     remaining: list[str] = []
-    for entry in entries:
-        if entry.replicas and not set(remaining) & set(entry.replicas):
+    for entry in file.all_entries.values():
+        if entry.replicas and not set(remaining) & set(entry.reliable):
             remaining.append(await _remaining_copy(file, entry, storages))
     for storage in storages:
         await file.remove(storage, remaining, unregister=unregister)
@@ -119,8 +126,7 @@ async def remove_copies(file: LockedFile, storages: Collection[str], *, unregist
 
 async def _remaining_copy(file: LockedFile, entry: Entry, going: Collection[str]) -> str:
     file.record = agreed(file.record, entry.file)
-    if file.record.checksum is None and not isinstance(file, RehearsedFile):
-        raise PermanentError(f"{file.lfn} is kept: without a checksum no other copy can be trusted")
-    others = [name for name in entry.replicas if name not in going]
+    file.refuse_without_checksum()
+    others = [name for name in entry.reliable if name not in going]
     lack = f"{file.lfn} is kept: no good copy would remain, and only RemoveFile takes the last one"
     return await first_that_serves(file, others, file.verify_remaining, lack)

@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 
-from gridwarden.handlers.requests.files.locked_file import LockedFile, lock_file
+from gridwarden.handlers.requests.files.locked_file import LockedFile
+from gridwarden.handlers.requests.files.locking import lock_file
 from gridwarden.handlers.requests.operations.handler import OperationHandler
 from gridwarden.handlers.requests.runner.execution import Execution
 from gridwarden.schema.requests import File
+
+_SMALL_FILES_AT_ONCE = 256
 
 
 class DataOperation(OperationHandler, ABC):
@@ -13,6 +16,11 @@ class DataOperation(OperationHandler, ABC):
 
     @abstractmethod
     async def run_locked(self, locked: LockedFile, file: File) -> None: ...
+
+    async def run(self, execution: Execution) -> None:
+        if not execution.operation.files:
+            await super().run(execution)
+        await execution.for_each_file(self.run_file, most=_SMALL_FILES_AT_ONCE)
 
     async def run_file(self, execution: Execution, file: File) -> None:
         async with lock_file(execution, file) as locked:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from gridwarden.handlers.connectors.storage.errors import CorruptFileError
+from gridwarden.handlers.connectors.storage.errors import CorruptFileError, LostFileError
 from gridwarden.handlers.requests.core.needs import Needs
 from gridwarden.handlers.requests.files import replicas
 from gridwarden.handlers.requests.files.locked_file import LockedFile
@@ -47,9 +47,11 @@ class MoveReplica(Replication):
         operation = locked.execution.operation
         await replicas.replicate(locked, operation.target_se)
         for source in locked.among_places(operation.source_se):
-            # A corrupt source stays where it is, for somebody to look at.
-            if isinstance(defect := await locked.defect(source), CorruptFileError):
+            # A corrupt source stays where it is, for somebody to look at. A lost one has no bytes.
+            defect = await locked.defect(source)
+            if isinstance(defect, CorruptFileError) and not isinstance(defect, LostFileError):
                 raise defect
+        await locked.execution.lockstep.wait()
         await locked.look_up()
         await replicas.remove_replicas(locked, operation.source_se)
 
@@ -62,10 +64,12 @@ class PutAndRegister(DataOperation):
 
     async def run_locked(self, locked: LockedFile, file: File) -> None:
         [target] = locked.execution.operation.target_se
-        await locked.execution.require([Use(target, Access.WRITE)])
+        await locked.require(target, Access.WRITE)
         # With a checksum of the catalog's kind to go by, a repeat needs no local file.
         comparable = file.checksum and file.checksum_type == locked.record.checksum_type
         is_there = comparable and target in locked.places
+        if pending := await locked.pending_deletion(target):
+            raise pending
         if not is_there or await replicas.defect_at_target(locked, target):
             await locked.upload(str(file.pfn), target)
         await locked.register(target)

@@ -17,7 +17,8 @@ from gridwarden.handlers.connectors.storage import Checksum
 from gridwarden.handlers.connectors.storage.errors import MissingFileError
 from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.files import replicas
-from gridwarden.handlers.requests.files.locked_file import LockedFile, lock_file
+from gridwarden.handlers.requests.files.locked_file import LockedFile
+from gridwarden.handlers.requests.files.locking import lock_file
 from gridwarden.handlers.requests.files.records import checksum_of
 from gridwarden.handlers.requests.runner.execution import Execution
 from gridwarden.handlers.requests.runner.holds import Use

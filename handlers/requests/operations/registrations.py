@@ -21,7 +21,7 @@ class RegisterFile(OperationHandler):
     side_by_side = 256
 
     async def run(self, execution: Execution) -> None:
-        catalogs = execution.context.catalogs.chosen_by(execution.operation).values()
+        catalogs = execution.catalogs.chosen.values()
         target, waiting = execution.operation.target_se[0], execution.waiting_files
         for start in range(0, len(waiting), _FILES_IN_A_CALL):
             if start:

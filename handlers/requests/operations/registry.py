@@ -10,6 +10,7 @@ from gridwarden.handlers.requests.files.records import normal_checksum
 from gridwarden.handlers.requests.operations import (
     calls,
     copies,
+    migration,
     registrations,
     removals,
     replicate,
@@ -33,6 +34,7 @@ _BUILT_IN: dict[str, type[OperationHandler]] = {
         replicate.ReplicateAndRegister,
         copies.MoveReplica,
         copies.ReTransfer,
+        migration.CheckMigration,
         registrations.RegisterFile,
         registrations.RegisterReplica,
         removals.RemoveReplica,

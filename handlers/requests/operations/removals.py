@@ -39,15 +39,17 @@ class RemoveFile(DataOperation):
     needs = Needs(file=("LFN",))
 
     async def run_locked(self, locked: LockedFile, file: File) -> None:
-        execution = locked.execution
         errors = list(locked.half_removed.values())
         for storage in locked.places:
             try:
-                await execution.require([Use(storage, Access.REMOVE)])
+                await locked.require(storage, Access.REMOVE)
                 await locked.remove(storage, (), unregister=True)
             except (HeldError, PermanentError, TemporaryError) as error:
                 errors.append(error)
         if errors:
             raise replicas.most_hopeful(errors)
-        for name in locked.entries:
-            await execution.context.catalogs[name].forget(locked.lfn)
+        # The write-only catalogs first: once their master has forgotten, no retry reaches them.
+        for name, catalog in reversed(locked.execution.catalogs.chosen.items()):
+            # A managing catalog has no entry once the replicas are gone, and may have more to do.
+            if name in locked.entries or name in locked.execution.catalogs.managing:
+                await catalog.forget(locked.lfn)

@@ -1,10 +1,11 @@
-"""One go at one operation: what a handler is given."""
+"""One attempt at one operation: what a handler is given."""
 
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
+from time import monotonic
 from typing import Any, Self
 
 import structlog
@@ -16,7 +17,11 @@ from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.progress import Unit
 from gridwarden.handlers.requests.failures import Failure, failure_of, with_attempt
+from gridwarden.handlers.requests.files.catalog_calls import CatalogCalls
+from gridwarden.handlers.requests.files.tape import Recalls
 from gridwarden.handlers.requests.runner.holds import Demand, HeldError, Use
+from gridwarden.handlers.requests.runner.lockstep import Lockstep
+from gridwarden.handlers.requests.runner.postponement import PostponedError, next_look
 from gridwarden.handlers.requests.runner.queue import Claim
 from gridwarden.handlers.requests.runner.results import Checkpoint, LeaseLostError, Tally
 from gridwarden.handlers.requests.runner.time_limit import TimeLimit
@@ -36,6 +41,8 @@ NOBODYS_FAULT = (DatabaseUnavailableError, LeaseLostError)
 """These end an execution without a result, and cost no attempt."""
 
 _FILES_AT_ONCE = 4
+# Each file that takes less than this long makes room for this many more at once.
+_QUICK_SECONDS, _GROWTH = 2.0, 3
 _ERROR_CHARACTERS = 2000
 # A file that is held for want of a usable replica may also be freed by a new one.
 _LOOK_AGAIN = timedelta(hours=1)
@@ -54,6 +61,9 @@ class Execution:
         self.request = stored.request
         self.operation = operation
         self.identity = stored.identity()
+        self.catalogs = CatalogCalls(context.catalogs, operation, self.identity)
+        self.recalls = Recalls(context.spine, operation)
+        self.lockstep = Lockstep()
         self.held_by: set[Use] = set()
         self.tally = Tally()
         files = sum(file.status is not FileStatus.DONE for file in operation.files)
@@ -104,36 +114,61 @@ class Execution:
         if unusable := await self.context.holds.unusable(Demand(set(uses), self.identity.group)):
             raise HeldError(unusable)
 
+    async def confirm(self) -> None:
+        """Raise `LeaseLostError` if the request is no longer ours."""
+        await self.context.results.confirm(self._claim)
+
     async def for_each_file(
-        self, work: Callable[[Self, File], Awaitable[None]], files: Sequence[File] | None = None
+        self,
+        work: Callable[[Self, File], Awaitable[None]],
+        files: Sequence[File] | None = None,
+        *,
+        most: int = _FILES_AT_ONCE,
     ) -> None:
-        """Run `work` on each waiting file, a few at once, and save each result as it comes."""
+        """Run `work` on each waiting file, a few at once, and save each result as it comes.
+
+        While files finish quickly, more of them are taken at once, up to `most`.
+        """
         # Files that hang must not be the only ones that are ever tried.
         files = sorted(self.waiting_files if files is None else files, key=lambda f: f.attempt)
-        remaining = deque(files)
+        remaining, workers = deque(files), 0
+
+        def add_workers(count: int) -> None:
+            nonlocal workers
+            for _ in range(min(count, most - workers, len(remaining))):
+                workers += 1
+                group.create_task(work_through())
 
         async def work_through() -> None:
-            while remaining and not self.paused:
-                file = remaining.popleft()
-                self._under_way[id(file)] = file
-                with self.time_limit.working():
-                    await self._try(work, file)
-                del self._under_way[id(file)]
-                if remaining or self._under_way:
-                    await self.save()
+            nonlocal workers
+            with self.lockstep.member():
+                while remaining and not self.paused:
+                    began = monotonic()
+                    await self._run_file(work, remaining.popleft())
+                    if remaining or self._under_way:
+                        await self.save()
+                    if monotonic() - began < _QUICK_SECONDS:
+                        add_workers(_GROWTH)
+                    elif workers > _FILES_AT_ONCE:
+                        break
+            workers -= 1
 
         try:
             async with asyncio.TaskGroup() as group:
-                for _ in files[:_FILES_AT_ONCE]:
-                    group.create_task(work_through())
+                add_workers(_FILES_AT_ONCE)
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
+        finally:
+            await self.catalogs.close()
+        await self._submit_recalls()
 
     def settle(self, unit: Unit, error: Exception | None = None) -> None:
         """Note how the attempt on a file, or on an operation without files, has ended."""
         self._dealt_with.add(id(unit))
         if isinstance(error, HeldError):
             self.held_by |= error.uses
+            if isinstance(error, PostponedError):
+                self._postpone(unit, error.reason)
             return
         self._unsaved.append(unit)
         if error is None:
@@ -223,6 +258,22 @@ class Execution:
                 return []
             unfinished = progress.units(operation, FileStatus.WAITING)
         return [unit for unit in unfinished if id(unit) not in self._dealt_with]
+
+    def _postpone(self, unit: Unit, reason: str) -> None:
+        unit.overwrite(error=storable(reason)[:_ERROR_CHARACTERS])
+        waited = self.now - (self.operation.submit_time or self.now)
+        self.come_back_at(self.now + next_look(waited, self._settings))
+
+    async def _submit_recalls(self) -> None:
+        waiting = {str(file.lfn): file for file in self.waiting_files}
+        for lfn, error in (await self.recalls.submit(waiting)).items():
+            self.settle(waiting[lfn], error)
+
+    async def _run_file(self, work: Callable[[Self, File], Awaitable[None]], file: File) -> None:
+        self._under_way[id(file)] = file
+        with self.time_limit.working():
+            await self._try(work, file)
+        del self._under_way[id(file)]
 
     async def _try(self, work: Callable[[Self, File], Awaitable[None]], file: File) -> None:
         status = file.status

@@ -80,6 +80,9 @@ SELECT id, lease FROM requests
 WHERE id = ANY ($1) AND (id, lease) IN (SELECT * FROM unnest($1::bigint[], $2::uuid[]))
 ORDER BY id FOR NO KEY UPDATE
 
+-- name: still_leased
+SELECT id, lease FROM requests WHERE id = ANY ($1::bigint[]) AND lease IS NOT NULL
+
 -- name: renew
 UPDATE requests SET leased_until = clock_timestamp() + $2 WHERE id = ANY ($1::bigint[])
 

@@ -63,6 +63,7 @@ class Results:
         self._holds = holds
         self._checkpoints = Batcher(self._save_together)
         self._results = Batcher(self._store_together)
+        self._confirmations = Batcher(self._confirm_together)
 
     async def save(self, checkpoint: Checkpoint) -> bool:
         """Raises `LeaseLostError`. False if the daemon has been paused."""
@@ -71,13 +72,24 @@ class Results:
             raise LeaseLostError
         return not paused
 
+    async def confirm(self, claim: Claim) -> None:
+        """Raises `LeaseLostError`."""
+        if not await self._confirmations.ask(claim):
+            raise LeaseLostError
+
     async def store(self, result: Result) -> None:
         """A result whose lease was lost is dropped."""
         await self._results.ask(result)
 
     async def close(self) -> None:
-        await self._checkpoints.close()
-        await self._results.close()
+        for batcher in (self._checkpoints, self._results, self._confirmations):
+            await batcher.close()
+
+    async def _confirm_together(self, claims: Sequence[Claim]) -> list[bool]:
+        ids = list({claim.request_id for claim in claims})
+        async with self._spine.database.connection() as connection:
+            held = {Claim(*row) for row in await connection.fetch(queue.sql.still_leased, ids)}
+        return [claim in held for claim in claims]
 
     async def _save_together(self, checkpoints: Sequence[Checkpoint]) -> list[tuple[bool, bool]]:
         return await transact(self._spine.transaction, partial(_save, checkpoints))

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Generic, TypeVar
 
-from gridwarden.handlers.spine.errors import DatabaseUnavailableError
+from gridwarden.handlers.spine.errors import DatabaseUnavailableError, TemporaryError
 
 Question = TypeVar("Question")
 Answer = TypeVar("Answer")
@@ -39,7 +39,7 @@ class Batcher(Generic[Question, Answer]):
         try:
             answers = await self._serve([question for question, _ in batch])
         except Exception as error:
-            if len(batch) > 1 and not isinstance(error, DatabaseUnavailableError):
+            if len(batch) > 1 and not isinstance(error, DatabaseUnavailableError | TemporaryError):
                 # One bad question must not fail its neighbours.
                 await self._answer(batch[: len(batch) // 2])
                 await self._answer(batch[len(batch) // 2 :])
