@@ -23,6 +23,8 @@ ALL = "all"
 """The status type of an element that has only one, and the VO of the row for everybody."""
 AUTOMATIC = "rs_svc"
 """The token owner that leaves an element to the policies."""
+ALL_STORAGES_FAIL = "all-storages-fail"
+"""Stands for the cap in `withheldBy` while a ban is withheld because the fault may be ours."""
 STORAGE_ELEMENT = "StorageElement"
 
 # Short, because it shares an index entry with the element's name.
@@ -96,7 +98,7 @@ class Element(RowKey):
     """Those that matched in the last decision, as did `actions`."""
     actions: list[str]
     withheld_by: str | None
-    """The cap that keeps the policies from banning this row."""
+    """The cap that keeps the policies from banning this row, or `all-storages-fail`."""
     shadow_status: Status | None
     """What shadow policies would make of the row, if that differs from what the others propose."""
 

@@ -3,7 +3,13 @@
 from gridwarden.daemon.doctor.findings import Findings, connection_fix, failed, ok, warning
 from gridwarden.handlers.connectors.rucio.rules import RucioRules
 from gridwarden.handlers.connectors.rucio.session import RucioError, RucioSession
-from gridwarden.handlers.connectors.storage import Storages, errors, probe_reading, probe_writing
+from gridwarden.handlers.connectors.storage import Storages, errors
+from gridwarden.handlers.connectors.storage.probes import (
+    Diagnosis,
+    Health,
+    diagnose,
+    diagnose_reading,
+)
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.rucio import RucioSettings
 
@@ -19,18 +25,27 @@ _FOLDER_FIX = "create or mount the folder; under systemd, also list it in ReadWr
 async def examine_storage(config: Config, name: str, *, write: bool) -> Findings:
     storages = Storages(config)
     try:
-        storage = storages.open(name)
-        await probe_reading(storage)
-        if write:
-            await probe_writing(storage)
-        yield ok("a test file was written, read back and removed" if write else "it answers")
+        diagnosis = await diagnose_reading(storages, config, name)
+        if write and diagnosis.health is not Health.FAILS:
+            diagnosis = await diagnose(storages, config, name, None)
     except errors.StorageError as error:
-        is_folder = config.storage[name].protocol == "file"
-        fix = _STORAGE_FIXES.get(type(error)) or connection_fix(error, "its `ca` setting")
-        usual = _FOLDER_FIX if is_folder else "check its url, and that the server runs"
-        yield failed(str(error).removeprefix(f"{name}: "), fix or usual)
+        diagnosis = Diagnosis(Health.FAILS, error)
     finally:
         await storages.close()
+    if diagnosis.error is None:
+        yield ok("a test file was written, read back and removed" if write else "it answers")
+        return
+    cause, fix = str(diagnosis.error).removeprefix(f"{name}: "), _fix(config, name, diagnosis.error)
+    if diagnosis.health is Health.UNTESTABLE:
+        cause += "; the probe cannot work, so bans here end untested"
+        fix += "; or name a folder that the probe may use in probe_folder"
+    yield failed(cause, fix)
+
+
+def _fix(config: Config, name: str, error: errors.StorageError) -> str:
+    is_folder = config.storage[name].protocol == "file"
+    usual = _FOLDER_FIX if is_folder else "check its url, and that the server runs"
+    return _STORAGE_FIXES.get(type(error)) or connection_fix(error, "its `ca` setting") or usual
 
 
 async def examine_rucio(settings: RucioSettings, disk_expression: str) -> Findings:

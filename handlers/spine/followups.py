@@ -13,6 +13,8 @@ class StorageStatusChanged:
     """A status of this storage element changed, or the element came or went."""
 
     storage: str
+    configured: bool = False
+    """It comes from a `[storage]` section, although that section may be missing now."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class TransferOutcomes:
     succeeded: int
     failed: int
     last_error: str = ""
+    files: tuple[str, ...] = ()
+    """A short digest of each file that failed, so that its further attempts are not counted."""
+    folder: str = ""
+    """The folder of a file that succeeded, or else of one that failed."""
 
 
 STORAGE_STATUS_CHANGED = Topic[StorageStatusChanged]("storage-status-changed")

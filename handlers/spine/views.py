@@ -14,6 +14,10 @@ class StorageStatus:
     status: Status = Status.UNKNOWN
     reason: str = ""
     cause: CauseId | None = None
+    withheld: bool = False
+    """The policies want it banned, and a safeguard keeps it in use."""
+    configured: bool = False
+    """It comes from a `[storage]` section, although that section may be missing now."""
 
 
 class StorageStatuses(Protocol):

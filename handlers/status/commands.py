@@ -18,7 +18,7 @@ from gridwarden.handlers.status.decisions.enforcer import Enforcer
 from gridwarden.handlers.status.notifications import silences
 from gridwarden.handlers.status.recorder import known
 from gridwarden.handlers.status.tasks import SITE_CLOSURE
-from gridwarden.schema.elements import ALL, AUTOMATIC, ElementChanged, Family
+from gridwarden.schema.elements import ALL, ALL_STORAGES_FAIL, AUTOMATIC, ElementChanged, Family
 from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
 from gridwarden.schema.measurements import DOWNTIME, Downtime
 from gridwarden.schema.status_commands import (
@@ -252,7 +252,7 @@ async def release(enforcer: Enforcer, operator: Operator, command: Selection) ->
 
 
 async def approve(enforcer: Enforcer, operator: Operator, command: ApproveBans) -> list[Row]:
-    known_caps = enforcer.rulebook.settings.caps
+    known_caps = [*enforcer.rulebook.settings.caps, ALL_STORAGES_FAIL]
     if command.cap and command.cap not in known_caps:
         raise NotFoundError(f"no cap {command.cap!r}" + suggestion(command.cap, known_caps))
     await enforcer.open(await caps.withheld_names(enforcer.connection, command.cap, command.name))

@@ -16,13 +16,14 @@ from gridwarden.handlers.status.core.messages import (
 )
 from gridwarden.handlers.status.core.policies import GRAPH
 from gridwarden.handlers.status.core.rows import Row
-from gridwarden.handlers.status.core.transfers import count_outcomes
+from gridwarden.handlers.status.core.transfers import count_outcomes, note_folders
 from gridwarden.handlers.status.decisions.elements import LoadedElements
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
 from gridwarden.handlers.status.recorder import Trigger, known, lazily
 from gridwarden.schema.elements import ALL
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.measurements import TRANSFER_OUTCOMES
+from gridwarden.schema.statuses import Access
 
 # Their rows fit a socket's buffer, so the database gets all of them at once.
 _ITEMS_PER_WRITE = 200
@@ -105,18 +106,13 @@ async def follow_sites(enforcer: Enforcer, tasks: Sequence[Task[str]]) -> None:
 
 
 async def follow_transfers(enforcer: Enforcer, tasks: Sequence[Task[TransferOutcomes]]) -> None:
-    if not (windows := enforcer.rulebook.transfer_windows):
-        return
     await enforcer.open({task.payload.storage for task in tasks})
     triggers: dict[Row, Trigger] = {}
     for task in tasks:
         new = task.payload
         for row in enforcer.elements[new.storage]:
             if row.is_storage and row.vo == ALL and row.status_type in (new.access, ALL):
-                counts = count_outcomes(
-                    row, new.succeeded, new.failed, new.last_error, enforcer.seconds, windows
-                )
-                row.measure(TRANSFER_OUTCOMES, counts, enforcer.seconds)
+                _count(enforcer, row, new)
                 summary = (
                     f"at {row.title}, {new.failed} transfers failed and {new.succeeded} worked"
                 )
@@ -124,3 +120,12 @@ async def follow_transfers(enforcer: Enforcer, tasks: Sequence[Task[TransferOutc
                 triggers |= dict.fromkeys(enforcer.with_overriding([row]), trigger)
     for row, trigger in triggers.items():
         await enforcer.decide(row, trigger)
+
+
+def _count(enforcer: Enforcer, row: Row, new: TransferOutcomes) -> None:
+    if new.folder:
+        note_folders(row, [new.folder], written=bool(new.succeeded) and new.access is Access.WRITE)
+    if windows := enforcer.rulebook.transfer_windows:
+        now, error = enforcer.seconds, new.last_error
+        counts = count_outcomes(row, new.succeeded, new.failed, error, now, windows, new.files)
+        row.measure(TRANSFER_OUTCOMES, counts, now)

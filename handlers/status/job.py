@@ -39,6 +39,7 @@ from gridwarden.handlers.status.measurements.probes import Prober
 from gridwarden.handlers.status.notifications import silences
 from gridwarden.handlers.status.notifications.digests import DELIVERY, DigestWorker
 from gridwarden.handlers.status.notifications.sender import NotificationSender
+from gridwarden.handlers.status.rehearsal import RehearsedPoller, RehearsedProber, RehearsedSender
 from gridwarden.schema import status_commands
 from gridwarden.schema.config import Config
 from gridwarden.schema.elements import ElementChanged, Evaluation, StatusPlan
@@ -69,7 +70,14 @@ class StatusJob(Job):
         self._context = context = StatusContext(spine, config, deduced_states)
         self._storages = Storages(config)
         self._pool = PluginPool(config.import_path)
-        self.poller = SourcePoller(context, self._storages)
+        if rehearsal := spine.rehearsal:
+            self.poller: SourcePoller = RehearsedPoller(context, self._storages)
+            self._prober: Prober = RehearsedProber(context, self._storages, rehearsal)
+            self._sender: NotificationSender = RehearsedSender(context, self._pool, rehearsal)
+        else:
+            self.poller = SourcePoller(context, self._storages)
+            self._prober = Prober(context, self._storages)
+            self._sender = NotificationSender(context, self._pool)
         self.commands = commands.Commands(context)
         self.queries = queries.Queries(context, self.poller)
         self.inbox = Inbox(
@@ -83,17 +91,14 @@ class StatusJob(Job):
             Subscription(
                 followups.TRANSFER_OUTCOMES,
                 _TRANSFER_OUTCOMES,
-                lambda _: bool(context.rulebook.transfer_windows),
+                lambda _: bool(context.rulebook.transfer_windows or context.rulebook.probing),
             ),
         ]
         self.steps = {key: partial(self._step, *step) for key, step in _STEPS.items()}
 
     def _workers(self) -> list[Worker]:
-        context, fetch = self._context, self.poller.fetch
-        ask_user_policies, sender = (
-            UserPolicyRunner(context, self._pool).perform,
-            NotificationSender(context, self._pool),
-        )
+        context, fetch, sender = self._context, self.poller.fetch, self._sender
+        ask_user_policies = UserPolicyRunner(context, self._pool).perform
         # These only read, so they go on while outside effects are paused.
         reader: dict[str, Any] = {"outside": False, "timeout": None}
         return [
@@ -109,7 +114,7 @@ class StatusJob(Job):
             EffectWorker(self, tasks.FETCH, fetch, **reader),
             EffectWorker(self, tasks.POLL, partial(fetch, again=True), concurrency=32, **reader),
             EffectWorker(
-                self, tasks.PROBE_TASK, Prober(context, self._storages).perform, concurrency=32
+                self, tasks.PROBE_TASK, self._prober.perform, concurrency=32, timeout=None
             ),
             DigestWorker(self.spine),
             EffectWorker(

@@ -13,8 +13,8 @@ from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.core.verdicts import Witness
 from gridwarden.handlers.status.decisions.caps import BanCounter
 from gridwarden.handlers.status.decisions.elements import LoadedElements
-from gridwarden.handlers.status.decisions.enforcer import apply_caps
 from gridwarden.handlers.status.decisions.freezes import Freezes
+from gridwarden.handlers.status.decisions.safeguards import apply_caps
 from gridwarden.handlers.status.decisions.user_policies import ask_user_policies
 from gridwarden.handlers.status.intake import absorb
 from gridwarden.handlers.status.reconfigure import forget_unfed_downtimes, storage_message

@@ -162,6 +162,14 @@ class Recorder:
             detail = f"{row.reason}. Review them with: gridwarden bans list"
             self._tell_operators(Notice(BAN_WITHHELD, headline, detail, row.site, row.wire()), None)
 
+    def ban_doubted(self, row: Row, *parents: int | None, first: bool) -> None:
+        cause = self.note(row, row.status, "ban withheld, since all storages fail", *parents)
+        self._transaction.publish(BAN_WITHHELD, row.name, row.wire(), cause)
+        if first:
+            headline = f"All storages fail at once, the first being {row.title}"
+            detail = "None is banned for it. Check this host's network with: gridwarden doctor"
+            self._tell_operators(Notice(BAN_WITHHELD, headline, detail, None, row.wire()), None)
+
     def token_notice(self, row: Row, kind: str, verb: str) -> None:
         data: dict[str, Any] = row.wire()
         self._transaction.publish(kind, row.name, data, cast(CauseId | None, row.cause))
@@ -185,7 +193,7 @@ class Recorder:
 
     def _tell_other_jobs(self, row: Row, cause: CauseId) -> None:
         if row.is_storage:
-            changed = StorageStatusChanged(row.name)
+            changed = StorageStatusChanged(row.name, row.configured)
             self._transaction.announce(STORAGE_STATUS_CHANGED, changed, cause, key=row.name)
 
     async def write(self) -> None:

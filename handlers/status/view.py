@@ -17,9 +17,9 @@ async def storage_statuses(
     connection: Connection, storages: Collection[str], vo: str = ALL
 ) -> Mapping[tuple[str, Access], StorageStatus]:
     statuses = {(name, access): StorageStatus() for name in storages for access in Access}
-    for name, status_type, status, reason, cause in await connection.fetch(
+    for name, status_type, status, *rest in await connection.fetch(
         sql.statuses, list(storages), vo
     ):
         for access in _COVERED.get(status_type, ()):
-            statuses[name, access] = StorageStatus(Status(status), reason, cause)
+            statuses[name, access] = StorageStatus(Status(status), *rest)
     return statuses

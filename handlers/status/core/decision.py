@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gridwarden.handlers.status.core.policies import Policy
-from gridwarden.handlers.status.core.rows import ClosedBy, Row
+from gridwarden.handlers.status.core.rows import ClosedBy, Measurement, Row
 from gridwarden.handlers.status.core.rulebook import Action, Rulebook
 from gridwarden.handlers.status.core.verdicts import RANK, Facts, Verdict, earliest
 from gridwarden.schema.faults import describe
@@ -44,6 +44,12 @@ class Decision:
     def closed_by(self) -> ClosedBy | None:
         closures = (verdict.closed_by for policy, verdict in self.verdicts if not policy.aside)
         return next(filter(None, closures), None)
+
+    def failed_probe(self) -> Measurement | None:
+        """The probe that the ban rests on, if no policy objects for any other reason."""
+        objections = [v for p, v in self.verdicts if not p.aside and v.status not in USABLE]
+        probes = [verdict.failed_probe for verdict in objections]
+        return probes[0] if probes and all(probes) else None
 
     def keep(self, status: Status, rule: str) -> None:
         """Let a rule of the decision point overrule the policies, whose reasons stay."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from gridwarden.handlers.status.core import measured
 from gridwarden.handlers.status.core.downtimes import downtime_policy
+from gridwarden.handlers.status.core.probing import probe_policy
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.handlers.status.core.transfers import transfer_policy
 from gridwarden.handlers.status.core.verdicts import CLOSED_WITH_SITE, RANK, Facts, Judge, Verdict
@@ -52,16 +53,21 @@ class Policy:
     """Whether it is the user's code, which runs elsewhere."""
 
 
-def build_policy(name: str, settings: PolicySettings, storages: Container[str]) -> Policy:
+def build_policy(
+    name: str, settings: PolicySettings, storages: Container[str], probing: ProbeArgs | None = None
+) -> Policy:
+    """`probing` holds the arguments of the configuration's Probe policy, if it has one."""
     kind = settings.kind
     reads = measurement_kind(settings.args.measurement) if kind == "Threshold" else kind
     own = kind not in POLICY_ARGS
-    judge = _own(name) if own else _built_in(settings, reads, storages)
+    judge = _own(name) if own else _built_in(settings, reads, storages, probing)
     aside = "shadow" if settings.shadow else None if settings.combine else "uncombined"
     return Policy(name, kind, settings, judge, reads, aside, own)
 
 
-def _built_in(settings: PolicySettings, reads: str, storages: Container[str]) -> Judge:
+def _built_in(
+    settings: PolicySettings, reads: str, storages: Container[str], probing: ProbeArgs | None
+) -> Judge:
     kind, args = settings.kind, settings.args
     if kind in _GRADES:
         return measured.measured(reads, settings.max_age, _GRADES[kind](args))
@@ -70,11 +76,11 @@ def _built_in(settings: PolicySettings, reads: str, storages: Container[str]) ->
     if kind == DOWNTIME:
         return downtime_policy(args, settings.max_age)
     if kind == TRANSFER_OUTCOMES:
-        return transfer_policy(args)
+        return transfer_policy(args, () if settings.shadow else storages, probing)
     if kind == PROPAGATION:
         return _propagation(settings)
     if kind == PROBE:
-        return _probe(settings, storages)
+        return probe_policy(settings, storages)
     if kind == GRAPH:
         return _graph(args or _DEFAULT_STATES)
     constant = Verdict(Status(kind.removeprefix("Always")), kind)
@@ -129,35 +135,5 @@ def _propagation(settings: PolicySettings) -> Judge:
             reason = "No member of the site is Active or Degraded"
             return Verdict(Status.BANNED, reason, evidence=member.cause)
         return Verdict(Status.BANNED, "The site has no members")
-
-    return judge
-
-
-def _probe(settings: PolicySettings, storages: Container[str]) -> Judge:
-    args: ProbeArgs = settings.args
-
-    def grade(probe: Any) -> Verdict:
-        if probe["Passed"]:
-            return Verdict(Status.ACTIVE, "The probe passed")
-        return Verdict(
-            Status.BANNED, f"The probe failed: {probe.get('Error') or 'no reason given'}"
-        )
-
-    last_probe = measured.measured(PROBE, settings.max_age, grade)
-
-    def judge(row: Row, facts: Facts) -> Verdict:
-        verdict = last_probe(row, facts)
-        if not row.is_storage or row.name not in storages or settings.shadow:
-            return verdict
-        if verdict.missing:
-            if row.status is Status.PROBING:
-                return Verdict(Status.PROBING, "Waiting for a probe", wants_probe=True)
-            return Verdict(Status.UNKNOWN, "Not probed", wants_probe=args.interval is not None)
-        if pause := args.retry if verdict.status is Status.BANNED else args.interval:
-            again = facts.measurements[PROBE]["time"] + pause.total_seconds()
-            verdict.wants_probe = again <= facts.now
-            if not verdict.wants_probe:
-                verdict.until = min(again, verdict.until or again)
-        return verdict
 
     return judge

@@ -51,6 +51,9 @@ class Memory(TypedDict, total=False):
     """When each source was asked for a missing measurement."""
     warn_at: float
     """When the token's owner is to be warned."""
+    written_folders: list[str]
+    seen_folders: list[str]
+    """Where transfers have written files, and the top folders of others. The probe tries these."""
     members: list[str]
     """Of a site: the status types of its members that its token covers."""
     site_token: OwnToken | None

@@ -10,10 +10,12 @@ from gridwarden.handlers.status.core.measured import is_number
 from gridwarden.handlers.status.core.policies import GRAPH, Policy, build_policy
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.schema.config.actions import LOG_ACTIONS
+from gridwarden.schema.config.policies import ProbeArgs
 from gridwarden.schema.config.status import StatusSettings
 from gridwarden.schema.elements import ALL
 from gridwarden.schema.faults import InputError, suggestion
 from gridwarden.schema.measurements import (
+    PROBE,
     PROPAGATION,
     TRANSFER_OUTCOMES,
     field_of,
@@ -36,8 +38,10 @@ class Rulebook:
         self.settings = settings
         self.storages = frozenset(storages)
         self.lifetimes = {status: age.total_seconds() for status, age in settings.lifetimes.items()}
+        live = (each for each in settings.policies.values() if each.active and not each.shadow)
+        self.probing: ProbeArgs | None = next((p.args for p in live if p.kind == PROBE), None)
         self.policies = [
-            build_policy(name, policy, self.storages)
+            build_policy(name, policy, self.storages, self.probing)
             for name, policy in settings.policies.items()
             if policy.active
         ]

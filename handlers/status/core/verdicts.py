@@ -26,6 +26,8 @@ class Verdict:
     wants_probe: bool = False
     closed_by: ClosedBy | None = None
     """An operator asked for this ban, so no cap withholds it."""
+    failed_probe: Measurement | None = None
+    """The probe that this ban rests on."""
 
 
 class Witness(NamedTuple):

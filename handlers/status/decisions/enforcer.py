@@ -26,37 +26,20 @@ from gridwarden.handlers.status.decisions.caps import (
     GroupKey,
     groups_of,
     reconsider_withheld,
+    withheld_names,
 )
 from gridwarden.handlers.status.decisions.elements import LoadedElements
 from gridwarden.handlers.status.decisions.freezes import Freezes
+from gridwarden.handlers.status.decisions.safeguards import apply_caps
 from gridwarden.handlers.status.recorder import HEALTHY, Recorder, Trigger, known
 from gridwarden.handlers.status.tasks import SITE_CLOSURE, TaskScheduler
-from gridwarden.schema.elements import Family
+from gridwarden.schema.elements import ALL_STORAGES_FAIL, Family
 from gridwarden.schema.measurements import PROBE, PROPAGATION
 from gridwarden.schema.statuses import Status
 
 INSPECTOR = "status-inspect"
 
 Answers = Mapping[str, Verdict]
-
-
-async def apply_caps(
-    counter: BanCounter,
-    loaded: LoadedElements,
-    row: Row,
-    decision: Decision,
-    approved: bool = False,
-) -> Group | None:
-    """Withhold the decision's ban if a cap has no room for it."""
-    if decision.status in USABLE or decision.status is row.status or row.out_of_use or row.held:
-        return None
-    if decision.closed_by:
-        return None
-    if full := await counter.admit(row, loaded.unsaved, approved=approved):
-        decision.withheld_by = full.cap
-        what = "Ban" if decision.status is Status.BANNED else decision.status
-        decision.keep(row.status, f"{what} withheld: cap {full.title} allows {full.limit}")
-    return full
 
 
 class Enforcer(LoadedElements):
@@ -78,6 +61,8 @@ class Enforcer(LoadedElements):
         self._sites_touched: dict[str, int | None] = {}
         self._vacancies = Counter[GroupKey]()
         self._vacancies_unknown = False
+        self._doubts_known = False
+        """Whether operators have been told that all storages fail."""
         self._writing: asyncio.Task[None] | None = None
 
     @asynccontextmanager
@@ -124,16 +109,24 @@ class Enforcer(LoadedElements):
         if decision.status is not row.status:
             if not approved:
                 await self._freezes.apply(row, decision)
-            if self.rulebook.cap_index:
-                if self._writing:
-                    await self._writing  # The ban counter needs the connection.
-                full = await apply_caps(self._ban_counter, self, row, decision, approved)
+            if decision.status not in USABLE:
+                full = await self._safeguard(row, decision, approved)
         previous = row.status
         self._enforce(row, decision, trigger, full, approved)
         self._tasks.send(row, decision, trigger, answers or ())
         if row.status is Status.PROBING and previous is not Status.PROBING:
             self._tasks.entered_probing(row)
         self.schedule(row, decision.until)
+
+    async def _safeguard(self, row: Row, decision: Decision, approved: bool) -> Group | None:
+        if self._writing and (self.rulebook.cap_index or decision.failed_probe()):
+            await self._writing  # What follows needs the connection.
+        full = await apply_caps(self._ban_counter, self, row, decision, approved)
+        if decision.withheld_by == ALL_STORAGES_FAIL != row.withheld_by and not self._doubts_known:
+            self._doubts_known = bool(
+                await withheld_names(self.connection, ALL_STORAGES_FAIL, None)
+            )
+        return full
 
     def _enforce(
         self, row: Row, decision: Decision, trigger: Trigger, full: Group | None, approved: bool
@@ -149,7 +142,7 @@ class Enforcer(LoadedElements):
         memory.pop("leaning", None)
         if decision.leaning and decision.status is row.status:
             memory["leaning"] = decision.leaning
-        newly_withheld = full if row.withheld_by != decision.withheld_by else None
+        newly_withheld = decision.withheld_by not in (None, row.withheld_by)
         if row.withheld_by not in (None, decision.withheld_by):
             self.make_room(row)  # It may have been woken for a place that is still free.
         row.reason, row.withheld_by = decision.reason, decision.withheld_by
@@ -161,10 +154,17 @@ class Enforcer(LoadedElements):
             return
         self._introduce(row, trigger)
         if newly_withheld:
-            recorder.ban_withheld(row, newly_withheld, *recorder.grounds(row, decision, prompt))
+            self._tell_of_withholding(row, full, recorder.grounds(row, decision, prompt))
         elif news or ((withdrawn or row in self._released) and decision.proposed not in HEALTHY):
             change = f"stays {row.status}" + (f" ({decision.rule})" if decision.rule else "")
             recorder.explain(row, change, *recorder.grounds(row, decision, None))
+
+    def _tell_of_withholding(self, row: Row, full: Group | None, grounds: list[int]) -> None:
+        if full:
+            self.recorder.ban_withheld(row, full, *grounds)
+        else:
+            self.recorder.ban_doubted(row, *grounds, first=not self._doubts_known)
+            self._doubts_known = True
 
     def _note_closure(self, row: Row, decision: Decision) -> None:
         if decision.status in USABLE:

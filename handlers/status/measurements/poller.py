@@ -60,12 +60,12 @@ class SourcePoller:
 
     def start_polling(self, transaction: Transaction) -> None:
         for name, source in self._context.rulebook.sources.items():
-            if source.poll and not self._context.spine.rehearsal:
+            if source.poll:
                 transaction.schedule(POLL, Fetch(name), None, key=name)
 
     async def fetch(self, task: Task[Fetch], *, again: bool = False) -> Settle | None:
         name, source = task.payload.source, self._context.rulebook.sources.get(task.payload.source)
-        if source is None or self._context.spine.rehearsal or (again and not source.poll):
+        if source is None or (again and not source.poll):
             return None
         poll = _Round(name, source, self._context.spine.clock.now())
         try:

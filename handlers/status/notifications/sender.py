@@ -8,7 +8,7 @@ from gridwarden.handlers.spine.work.tasks import Task
 from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core.notices import Notice, subject_of, text_of
 from gridwarden.handlers.status.notifications.digests import Delivery
-from gridwarden.schema.config.actions import ActionSettings, AppriseArgs
+from gridwarden.schema.config.actions import AppriseArgs
 
 
 class NotificationSender:
@@ -17,14 +17,8 @@ class NotificationSender:
         self._pool = pool
 
     async def perform(self, task: Task[Delivery]) -> None:
-        name, notices = task.payload.action, task.payload.notices
-        if (action := self._context.rulebook.notifiers.get(name)) is None:
-            return
-        if rehearsal := self._context.spine.rehearsal:
-            text = text_of(self._context.config.installation, notices)
-            rehearsal.record("notification", action=name, type=notices[0].type, text=text)
-        else:
-            await self._send(action, notices)
+        if task.payload.action in self._context.rulebook.notifiers:
+            await self._send(task.payload.action, task.payload.notices)
 
     async def give_up(self, transaction: Transaction, task: Task[Delivery], error: str) -> None:
         action, notices = task.payload.action, task.payload.notices
@@ -32,7 +26,8 @@ class NotificationSender:
         data = {"action": action, "error": error, "text": text}
         transaction.publish("notification.failed", action, data, task.cause)
 
-    async def _send(self, action: ActionSettings, notices: list[Notice]) -> None:
+    async def _send(self, name: str, notices: list[Notice]) -> None:
+        action = self._context.rulebook.notifiers[name]
         config, args, seconds = self._context.config, action.args, action.timeout.total_seconds()
         text = text_of(config.installation, notices)
         document = {
