@@ -1,7 +1,6 @@
 """Faults in the connectors' settings that show only across sections, or on this machine."""
 
 from collections.abc import Iterator
-from importlib.util import find_spec
 
 from gridwarden.handlers.connectors.credentials import CredentialError, read_credential, tls_context
 from gridwarden.handlers.connectors.storage.errors import StorageError
@@ -21,7 +20,6 @@ def check_connectors(config: Config) -> list[SettingFault]:
     if config.fts:
         endpoints["fts",] = config.fts
     faults = [*_check_credentials(config), *_check_storages(config), *_check_overlaps(config)]
-    faults += _check_delegation(config)
     for path, endpoint in endpoints.items():
         faults += _check_endpoint(config, path, endpoint)
     return faults
@@ -29,19 +27,17 @@ def check_connectors(config: Config) -> list[SettingFault]:
 
 def _check_credentials(config: Config) -> Iterator[SettingFault]:
     for name, settings in config.credentials.items():
+        if (settings.token_url or settings.issuer or "").startswith("http:"):
+            cause = "the client's secret is sent without TLS"
+            yield SettingFault(("credentials", name), cause, warning=True)
         try:
-            if proxy_file := read_credential(name, settings).proxy_file:
-                tls_context(None, proxy_file)
+            if settings.ca:
+                tls_context(settings.ca)
+            if settings.origin == "stored" and read_credential(name, settings).proxy_file:
+                tls_context(None, settings.proxy_file)
         except CredentialError as error:
             # The program that renews it may not have run yet.
             yield SettingFault(("credentials", name), str(error), warning=True)
-
-
-def _check_delegation(config: Config) -> Iterator[SettingFault]:
-    proxies = {name for name, settings in config.credentials.items() if settings.proxy_file}
-    if config.fts and proxies & set(config.fts.credentials) and not find_spec("cryptography"):
-        cause = "lending a proxy to FTS needs: pip install 'gridwarden[fts]'"
-        yield SettingFault(("fts", "credentials"), cause)
 
 
 def _check_endpoint(

@@ -1,18 +1,23 @@
 """Chooses the token or proxy for an owner, and follows its file as it is renewed."""
 
+import math
 import os
 import re
 import ssl
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
+from gridwarden.handlers.connectors.expiry import proxy_expiry, token_expiry
 from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.schema.config.credentials import CredentialSettings
 from gridwarden.schema.config.endpoints import EndpointSettings
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.text import decode_text
+
+_CLOCK_SKEW_SECONDS = 60
 
 
 class CredentialError(TemporaryError):
@@ -40,18 +45,40 @@ class Credential:
 
     token: str | None = field(default=None, repr=False)
     proxy_file: Path | None = None
+    expires: float = math.inf
+    """A POSIX time. Servers judge by the real time, whatever clock the jobs follow."""
+    doubtful_from: float = math.inf
+    """From this time on, a server that denies access may do so because it has expired."""
+
+    @property
+    def expired(self) -> bool:
+        return time.time() >= self.expires
+
+    def explain_failure(self, *, denied: bool) -> None:
+        """Raise `CredentialError` if expiry may be why a call has failed.
+
+        Servers report an expired credential as they would a lack of rights, or even a missing file.
+        """
+        kind = "token" if self.token else "proxy"
+        if self.expired:
+            raise CredentialError(f"the {kind} has expired")
+        if denied and time.time() >= self.doubtful_from:
+            raise CredentialError(f"access is denied, and the {kind} may have expired")
 
     @property
     def headers(self) -> dict[str, str]:
         return {"Authorization": f"Bearer {self.token}"} if self.token else {}
 
 
-def choose_credential(
+def fitting_credential(
     known: Mapping[str, CredentialSettings], endpoint: EndpointSettings, identity: Identity
-) -> Credential:
-    """One that names the owner beats one that names the group, which beats one for anybody."""
+) -> str | None:
+    """One that names the owner beats one that names the group, which beats one for anybody.
+
+    None if the endpoint is called anonymously.
+    """
     if not endpoint.credentials:
-        return Credential()
+        return None
     fitting = [
         name for name in endpoint.credentials if name in known and _serves(known[name], identity)
     ]
@@ -59,24 +86,63 @@ def choose_credential(
         raise CredentialError(
             f"none of the credentials {', '.join(endpoint.credentials)} serves {identity}"
         )
-    name = max(fitting, key=lambda name: (bool(known[name].owners), bool(known[name].groups)))
-    return read_credential(name, known[name])
+    return max(fitting, key=lambda name: (bool(known[name].owners), bool(known[name].groups)))
+
+
+def choose_credential(
+    known: Mapping[str, CredentialSettings], endpoint: EndpointSettings, identity: Identity
+) -> Credential:
+    """Only stored credentials can be had without waiting. `Keyring.obtain` gets any kind."""
+    name = fitting_credential(known, endpoint, identity)
+    return Credential() if name is None else read_credential(name, known[name])
 
 
 def read_credential(name: str, settings: CredentialSettings) -> Credential:
+    if settings.proxy_file:
+        return read_proxy(name, settings.proxy_file)
+    if settings.token:
+        return bearer(name, settings.token.get_secret_value().strip())
+    if not settings.token_file:
+        raise CredentialError(f"credentials {name!r} are issued on demand, and cannot be read")
     try:
-        if settings.proxy_file:
-            settings.proxy_file.stat()
-            return Credential(proxy_file=settings.proxy_file)
-        if settings.token_file:
-            token = decode_text(settings.token_file.read_bytes()).strip()
-        else:
-            token = settings.token.get_secret_value().strip() if settings.token else ""
+        token = decode_text(settings.token_file.read_bytes()).strip()
     except (OSError, InputError) as error:
         raise CredentialError(f"cannot read credentials {name!r}: {error}") from None
+    if token_expiry(token) is None:
+        # A token that is renewed must expire, and this one does not tell when.
+        return replace(bearer(name, token), doubtful_from=0)
+    return bearer(name, token)
+
+
+def bearer(
+    name: str, token: str, expires: float | None = None, *, otherwise: float = math.inf
+) -> Credential:
+    """The token expires at the earlier of `expires` and its own word, or else at `otherwise`."""
     if not re.fullmatch("[!-~]+", token):
         raise CredentialError(f"the token of credentials {name!r} is empty or is not one word")
-    return Credential(token=token)
+    ends = min((at for at in (expires, token_expiry(token)) if at is not None), default=otherwise)
+    credential = Credential(token, None, ends, ends - _CLOCK_SKEW_SECONDS)
+    if credential.expired:
+        raise CredentialError(f"the token of credentials {name!r} has expired")
+    return credential
+
+
+def read_proxy(name: str, path: Path) -> Credential:
+    try:
+        credential = _load_proxy(path, file_version(path))
+    except OSError as error:
+        raise CredentialError(f"cannot read credentials {name!r}: {error}") from None
+    except ValueError:
+        raise CredentialError(f"{path}, of credentials {name!r}, holds no certificate") from None
+    if credential.expired:
+        raise CredentialError(f"the proxy {path} has expired")
+    return credential
+
+
+@lru_cache(maxsize=256)
+def _load_proxy(path: Path, _version: int) -> Credential:
+    ends, attributes_end = proxy_expiry(path.read_bytes())
+    return Credential(None, path, ends, attributes_end - _CLOCK_SKEW_SECONDS)
 
 
 def _serves(settings: CredentialSettings, identity: Identity) -> bool:

@@ -45,6 +45,7 @@ FORMER_NAMES = {
     "handlers.connectors.storage.base:PLAIN_LETTERS": (
         "handlers.connectors.storage.addresses:PLAIN_LETTERS"
     ),
+    "handlers.connectors.storage.xrootd:client": "handlers.connectors.storage.xrootd_login:client",
     "handlers.placement.desk": "handlers.placement.commands",
     "handlers.placement.desk:Desk": "Commands",
     "handlers.placement.desk:Desk.get": "_queries.get",

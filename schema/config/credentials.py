@@ -1,10 +1,12 @@
 """The `[credentials.NAME]` sections."""
 
+from datetime import timedelta
 from typing import Self
 
 from pydantic import model_validator
 
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.endpoints import HttpUrl, Timeout
 from gridwarden.schema.config.paths import ConfigPath
 from gridwarden.schema.config.secrets import Secret
 from gridwarden.schema.faults import InputError
@@ -23,8 +25,29 @@ class CredentialSettings(ClosedModel):
     proxy_file: ConfigPath | None = None
     """An X.509 proxy: certificate, key and chain in one PEM file, which may be renewed too."""
 
+    client_id: Name | None = None
+    """An OAuth 2 client, for which the daemon gets and renews tokens itself."""
+    client_secret: Secret | None = None
+    issuer: HttpUrl | None = None
+    """The client's OpenID issuer, such as "https://iam.example.org"."""
+    token_url: HttpUrl | None = None
+    """The token endpoint. Default: the one that the issuer names."""
+    ca: ConfigPath | None = None
+    """A file or folder of the authorities that the issuer is checked against."""
+    timeout: Timeout = timedelta(seconds=30)
+    """The longest silence of the issuer."""
+
+    @property
+    def origin(self) -> str:
+        """Where the credential comes from."""
+        return "oauth" if self.client_id else "stored"
+
     @model_validator(mode="after")
     def _be_of_one_kind(self) -> Self:
-        if sum(map(bool, (self.token, self.token_file, self.proxy_file))) != 1:
-            raise InputError("give exactly one of token, token_file and proxy_file")
+        if sum(map(bool, (self.token, self.token_file, self.proxy_file, self.client_id))) != 1:
+            raise InputError("give exactly one of token, token_file, proxy_file and client_id")
+        if self.client_id and not (self.client_secret and (self.issuer or self.token_url)):
+            raise InputError("client_id needs client_secret, and issuer or token_url")
+        if not self.client_id and (self.client_secret or self.issuer or self.token_url or self.ca):
+            raise InputError("client_secret, issuer, token_url and ca apply only with client_id")
         return self

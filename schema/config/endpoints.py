@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config.paths import ConfigPath
@@ -26,6 +26,11 @@ def check_url(url: str, *schemes: str) -> str:
 
 
 HttpUrl = Annotated[str, AfterValidator(lambda url: check_url(url, "https", "http"))]
+Timeout = Annotated[Duration, Field(gt=timedelta(0))]
+Words = Annotated[
+    str, BeforeValidator(lambda words: " ".join(map(str, words)) if type(words) is list else words)
+]
+"""Words with spaces between them, or a list of words."""
 
 
 class EndpointSettings(ClosedModel):
@@ -33,5 +38,22 @@ class EndpointSettings(ClosedModel):
     """The `[credentials.NAME]` that may be shown here. Without any, calls are anonymous."""
     ca: ConfigPath | None = None
     """A file or folder of trusted authorities. Default: `$X509_CERT_DIR` and the system's."""
-    timeout: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(minutes=2)
+    timeout: Timeout = timedelta(minutes=2)
     """The longest silence. A transfer may take any time while bytes flow."""
+    audience: Words | None = None
+    """The audience of the tokens that the daemon gets for this server."""
+    scope: Words | None = None
+    """The scope of those tokens."""
+
+    @property
+    def token_audience(self) -> str | None:
+        return self.audience
+
+    @property
+    def token_scope(self) -> str | None:
+        return self.scope
+
+
+def origin_of(url: str) -> str:
+    """The audience that the WLCG token profile suggests for a server: `https://host:port`."""
+    return f"https://{urlsplit(url).netloc}"

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from gridwarden.schema.config.endpoints import EndpointSettings, HttpUrl, check_url
+from gridwarden.schema.config.endpoints import EndpointSettings, HttpUrl, check_url, origin_of
 from gridwarden.schema.config.paths import ConfigPath
 from gridwarden.schema.config.secrets import Secret
 from gridwarden.schema.faults import InputError
@@ -36,6 +36,8 @@ _PROTOCOLS: dict[str, StorageProtocol] = {
 }
 _ONLY_FOR: dict[str, tuple[StorageProtocol, ...]] = {
     "credentials": ("webdav", "xrootd"),
+    "audience": ("webdav", "xrootd"),
+    "scope": ("webdav", "xrootd"),
     "ca": ("webdav", "s3"),
     "redirect_hosts": ("webdav",),
     "third_party_copy": ("webdav",),
@@ -107,6 +109,15 @@ class StorageSettings(EndpointSettings):
     @property
     def protocol(self) -> StorageProtocol:
         return _PROTOCOLS[self.url.partition(":")[0]]
+
+    @property
+    def token_audience(self) -> str:
+        return self.audience or " ".join(dict.fromkeys(map(origin_of, self.urls)))
+
+    @property
+    def token_scope(self) -> str:
+        rights = ("read", "create", "modify", *(["stage"] if self.tape else []))
+        return self.scope or " ".join(f"storage.{right}:/" for right in rights)
 
     @property
     def urls(self) -> list[str]:

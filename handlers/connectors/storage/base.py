@@ -18,6 +18,7 @@ from gridwarden.handlers.connectors.storage.checksums import ADLER32, Checksum, 
 from gridwarden.handlers.connectors.storage.endpoint import Endpoint, Result
 from gridwarden.handlers.connectors.storage.errors import (
     BadPathError,
+    BadTransferError,
     CorruptFileError,
     LostFileError,
     MissingFileError,
@@ -110,7 +111,15 @@ class Storage(ABC):
                 raise BadPathError(self.name, f"{lfn!r} lies in the folder of storage {inner}")
         return lfn
 
+    async def obtain_credential(self, scope: str | None = None) -> Credential:
+        """What to show the server now. `scope` replaces the storage's own."""
+        if self.endpoint.keyring is None:
+            return self.credential()
+        with self._translating(""):
+            return await self.endpoint.keyring.obtain(self.settings, self._identity, scope)
+
     def credential(self) -> Credential:
+        """As `obtain_credential`, but only for credentials that are stored."""
         with self._translating(""):
             return choose_credential(self._credentials, self.settings, self._identity)
 
@@ -209,6 +218,27 @@ class Storage(ABC):
         """Create a file and its folders, with no safety net: `copy` is the safe way."""
         with self._translating(lfn):
             await self._write(self.checked(lfn), content, size)
+
+    async def read_back(self, lfn: str, sent: Fingerprint) -> Fingerprint:
+        """What a file that has just been written holds. Even on tape storage it is still online."""
+        fresh = Stat(await self.size(lfn), Locality.ONLINE)
+        return await self._fingerprint(lfn, fresh, sent.checksum.algorithm)
+
+    async def publish(
+        self, temporary: str, lfn: str, written: Fingerprint, vacant_at: float | None
+    ) -> None:
+        """Give a verified file its final name.
+
+        `vacant_at` is when that name was seen to be free, by the monotonic clock. With None, the
+        file that has the name is replaced.
+        """
+        await self.rename(temporary, lfn, replace=vacant_at is None)
+        await self._check_arrival(lfn, written)
+
+    async def _check_arrival(self, lfn: str, written: Fingerprint) -> None:
+        """Some servers report success for a rename that went elsewhere."""
+        if (size := await self.size(lfn)) != written.size:
+            raise BadTransferError(self.name, f"{lfn} has {size:,} bytes instead of {written}")
 
     async def fetch(self, lfn: str, source: "Storage", source_lfn: str) -> bool:
         """Have the server get the file from `source` itself. False if the two cannot do that."""

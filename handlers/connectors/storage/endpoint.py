@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
+from gridwarden.handlers.connectors.keyring import Keyring
 from gridwarden.handlers.connectors.web import WebClient
 from gridwarden.schema.config.storage import StorageSettings
 
@@ -22,10 +23,13 @@ class Endpoint:
     So no two can block each other, and a probe is not stuck behind long transfers.
     """
 
-    def __init__(self, name: str, settings: StorageSettings, web: WebClient) -> None:
+    def __init__(
+        self, name: str, settings: StorageSettings, web: WebClient, keyring: Keyring | None = None
+    ) -> None:
         self.name = name
         self.settings = settings
         self.web = web
+        self.keyring = keyring
         self.inner_storages: Mapping[str, str] = {}
         self.transfers = asyncio.Semaphore(settings.max_transfers)
         self.calls = asyncio.Semaphore(settings.max_calls)

@@ -2,6 +2,8 @@
 
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 
+RENAME_HINT = "; if this storage cannot rename, set rename = false"
+
 
 class StorageError(Exception):
     def __init__(self, storage: str, cause: str, *, http_status: int | None = None) -> None:
@@ -61,6 +63,10 @@ class DeniedError(StorageError, PermanentError):
 
 class BadPathError(StorageError, PermanentError):
     """The name leads outside the storage, or to something that is not a file."""
+
+
+class NotAFileError(BadPathError):
+    """The name is that of a folder."""
 
 
 class UnknownStorageError(StorageError, PermanentError):

@@ -9,8 +9,10 @@ import os
 import shutil
 import stat
 from collections.abc import Iterator
-from contextlib import ExitStack, aclosing, contextmanager, suppress
+from contextlib import aclosing, contextmanager, suppress
+from functools import lru_cache
 from io import FileIO
+from urllib.parse import unquote
 
 from gridwarden.handlers.connectors.storage import errors
 from gridwarden.handlers.connectors.storage.base import (
@@ -20,6 +22,7 @@ from gridwarden.handlers.connectors.storage.base import (
     Occupancy,
     Storage,
 )
+from gridwarden.handlers.connectors.storage.checksums import Fingerprint
 from gridwarden.handlers.connectors.storage.locality import Locality, Stat
 
 _FOLDER = os.O_RDONLY | os.O_DIRECTORY
@@ -33,7 +36,7 @@ _ERRORS: dict[int | None, type[errors.StorageError]] = {
     errno.ENOSPC: errors.StorageFullError,
     errno.EDQUOT: errors.StorageFullError,
     errno.ELOOP: errors.BadPathError,
-    errno.EISDIR: errors.BadPathError,
+    errno.EISDIR: errors.NotAFileError,
     errno.ENOTDIR: errors.BadPathError,
     errno.ENAMETOOLONG: errors.BadPathError,
 }
@@ -53,16 +56,31 @@ class LocalStorage(Storage):
 
         return await self._in_thread(look)
 
-    async def _read(self, lfn: str) -> Chunks:
-        def open_file() -> FileIO:
-            with self._parent(lfn) as (folder, name):
-                _file_status(folder, name)
-                flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
-                return FileIO(os.open(name, flags, dir_fd=folder))
+    async def read_back(self, lfn: str, sent: Fingerprint) -> Fingerprint:
+        return await self.measure(lfn, sent.checksum.algorithm)
 
-        with await self._in_thread(open_file) as file:
-            while chunk := await self._in_thread(file.read, CHUNK_BYTES):
-                yield chunk
+    async def _check_arrival(self, lfn: str, written: Fingerprint) -> None:
+        """A file system's word on a rename is good."""
+
+    async def _read(self, lfn: str) -> Chunks:
+        def begin() -> tuple[bytes, FileIO | None]:
+            """A small file is read whole, and costs only this one turn in a thread."""
+            with self._parent(lfn) as (folder, name):
+                size = _file_status(folder, name).st_size
+                flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+                file = FileIO(os.open(name, flags, dir_fd=folder))
+            if size > CHUNK_BYTES:
+                return b"", file
+            with file:
+                return file.readall(), None
+
+        whole, file = await self._in_thread(begin)
+        if whole:
+            yield whole
+        if file:
+            with file:
+                while chunk := await self._in_thread(file.read, CHUNK_BYTES):
+                    yield chunk
 
     async def _write(self, lfn: str, content: Content, size: int) -> None:
         def create() -> FileIO:
@@ -70,11 +88,19 @@ class LocalStorage(Storage):
                 flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
                 return FileIO(os.open(name, flags, 0o666, dir_fd=folder), "w")
 
-        with await self._in_thread(create) as file:
-            async with aclosing(content()) as chunks:
+        def write_whole(whole: bytes) -> None:
+            with create() as file:
+                _append(file, whole)
+                os.fsync(file)
+
+        async with aclosing(content()) as chunks:
+            if size <= CHUNK_BYTES:
+                await self._in_thread(write_whole, b"".join([chunk async for chunk in chunks]))
+                return
+            with await self._in_thread(create) as file:
                 async for chunk in chunks:
                     await self._in_thread(_append, file, chunk)
-            await self._in_thread(os.fsync, file)
+                await self._in_thread(os.fsync, file)
 
     async def _rename(self, lfn: str, new_lfn: str, replace: bool) -> None:
         def rename() -> None:
@@ -123,24 +149,40 @@ class LocalStorage(Storage):
     def _parent(self, lfn: str, *, create: bool = False) -> Iterator[tuple[int, str]]:
         """The open folder that holds `lfn`, and the name within it."""
         *steps, name = lfn.split("/")[1:]
-        with ExitStack() as opened:
-            try:
-                folder = os.open(self.settings.folder, _FOLDER)
-            except OSError as error:
-                # An unmounted disk must not pass for one that has lost its files.
-                raise errors.UnavailableError(
-                    self.name, f"cannot open its folder {self.settings.folder}: {error.strerror}"
-                ) from None
-            opened.callback(os.close, folder)
+        try:
+            folder = os.open(_root(self.settings.url), _FOLDER)
+        except OSError as error:
+            # An unmounted disk must not pass for one that has lost its files.
+            raise errors.UnavailableError(
+                self.name, f"cannot open its folder {self.settings.folder}: {error.strerror}"
+            ) from None
+        try:
             for step in steps:
-                if create:
-                    with suppress(FileExistsError):
-                        os.mkdir(step, dir_fd=folder)
-                        os.fsync(folder)
-                _refuse_link(os.lstat(step, dir_fd=folder))
-                folder = os.open(step, _FOLDER | os.O_NOFOLLOW, dir_fd=folder)
-                opened.callback(os.close, folder)
+                parent, folder = folder, _enter(folder, step, create)
+                os.close(parent)
             yield folder, name
+        finally:
+            os.close(folder)
+
+
+@lru_cache(maxsize=1024)
+def _root(url: str) -> str:
+    return unquote(url.removeprefix("file://"))
+
+
+def _enter(parent: int, name: str, create: bool) -> int:
+    try:
+        return os.open(name, _FOLDER | os.O_NOFOLLOW, dir_fd=parent)
+    except NotADirectoryError:
+        _refuse_link(os.lstat(name, dir_fd=parent))
+        raise
+    except FileNotFoundError:
+        if not create:
+            raise
+    with suppress(FileExistsError):
+        os.mkdir(name, dir_fd=parent)
+    os.fsync(parent)
+    return _enter(parent, name, create=False)
 
 
 def _refuse_link(status: os.stat_result) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from gridwarden.handlers.connectors.credentials import DAEMON, Identity
+from gridwarden.handlers.connectors.keyring import Keyring
 from gridwarden.handlers.connectors.storage.base import Storage
 from gridwarden.handlers.connectors.storage.endpoint import Endpoint
 from gridwarden.handlers.connectors.storage.errors import (
@@ -47,6 +48,7 @@ class Storages:
         """Does no I/O."""
         self._config = config
         self._web = WebClient()
+        self._keyring = Keyring(config, self._web)
         self._endpoints: dict[str, Endpoint] = {}
         self._places: dict[str, str] = {}
         self._upload_endpoints: dict[Path, Endpoint] = {}
@@ -79,7 +81,7 @@ class Storages:
 
     def reconfigure(self, config: Config) -> None:
         """Work under way ends with the settings that it began with."""
-        self._config = config
+        self._config = self._keyring.config = config
         self._places = {}
 
     async def close(self) -> None:
@@ -96,5 +98,5 @@ class Storages:
         self._places = {name: place_of(settings) for name, settings in storages.items()}
         for name, settings in storages.items():
             if name not in self._endpoints or self._endpoints[name].settings != settings:
-                self._endpoints[name] = Endpoint(name, settings, self._web)
+                self._endpoints[name] = Endpoint(name, settings, self._web, self._keyring)
             self._endpoints[name].inner_storages = inner_storages(name, self._places)

@@ -31,7 +31,8 @@ _MOST_PARTS = 10_000
 _ERRORS: dict[type[Exception], type[errors.StorageError]] = {
     FileNotFoundError: errors.MissingFileError,
     exceptions.InvalidPathError: errors.BadPathError,
-    exceptions.PermissionDeniedError: errors.DeniedError,
+    # A key that has expired or been replaced gets 403 too, and HEAD has no body to tell why.
+    exceptions.PermissionDeniedError: errors.UnauthenticatedError,
     exceptions.UnauthenticatedError: errors.UnauthenticatedError,
 }
 
@@ -112,7 +113,9 @@ class S3Storage(Storage):
         # The rest of the text may be the server's echo of the signed request.
         summary = re.split("[\n<]", str(error))[0]
         kind = _ERRORS.get(type(error), errors.UnavailableError)
-        return kind(self.name, f"{lfn}: {quote_server(summary)}")
+        status = re.search(r"status code: (\d{3})", summary)
+        http_status = int(status[1]) if status else None
+        return kind(self.name, f"{lfn}: {quote_server(summary)}", http_status=http_status)
 
 
 @lru_cache(maxsize=64)

@@ -1,18 +1,24 @@
 """The WLCG Tape REST API, version 1, which dCache, EOS/CTA and StoRM offer beside WebDAV."""
 
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any
 
 from yarl import URL
 
-from gridwarden.handlers.connectors.storage.errors import MissingFileError
+from gridwarden.handlers.connectors.storage.base import Recalls
+from gridwarden.handlers.connectors.storage.errors import (
+    DeniedError,
+    MissingFileError,
+    StagingError,
+    StorageError,
+)
 from gridwarden.handlers.connectors.storage.locality import Locality
+from gridwarden.handlers.connectors.storage.webdav_door import Door, over_http
+from gridwarden.handlers.connectors.web import quote_server
 
-DISCOVERY_PATH = "/.well-known/wlcg-tape-rest-api"
-
+_DISCOVERY_PATH = "/.well-known/wlcg-tape-rest-api"
 _LOCALITIES = {
     "DISK": Locality.ONLINE,
     "TAPE": Locality.NEARLINE,
@@ -23,50 +29,67 @@ _LOCALITIES = {
 }
 
 
-def discovered_url(discovery: Any) -> URL | None:
-    with _expecting_api():
-        offers = (offer for offer in discovery["endpoints"] if offer["version"] == "v1")
-        return next((URL(offer["uri"]) for offer in offers), None)
+async def discover(door: Door) -> URL | None:
+    """Where the storage offers the API. None if it does not."""
+    settings = door.endpoint.settings
+    if settings.tape_api:
+        return URL(settings.tape_api)
+    with suppress(MissingFileError, DeniedError), _expecting_api():
+        site = await door.json("GET", over_http(settings.url).with_path(_DISCOVERY_PATH))
+        for offer in site["endpoints"]:
+            if offer["version"] == "v1":
+                return door.allowed(URL(offer["uri"]))
+    return None
 
 
 @dataclass(frozen=True)
 class TapeApi:
-    """Files are named by the path of their URL. An answer in another form raises `ValueError`."""
+    """An answer that makes no sense raises `ValueError`."""
 
+    door: Door
     url: URL
-    call: Callable[[str, URL, object], Awaitable[Any]]
-    """Sends a method, a URL and a JSON body, and returns the JSON answer."""
 
-    async def locality(self, path: str) -> Locality:
-        answer = await self.call("POST", self.url / "archiveinfo", {"paths": [path]})
+    async def locality(self, lfn: str) -> Locality:
+        query = {"paths": [self._path(lfn)]}
+        answer = await self.door.json("POST", self.url / "archiveinfo", query)
         with _expecting_api():
             # An `error` without a locality says that archiving failed, or the file is unknown.
             return _LOCALITIES.get(answer[0].get("locality"), Locality.UNKNOWN)
 
-    async def stage(self, paths: Sequence[str], pin: timedelta) -> str:
+    async def stage(self, lfns: Sequence[str], pin: timedelta) -> str:
         lifetime = f"PT{int(pin.total_seconds())}S"
-        files = [{"path": path, "diskLifetime": lifetime} for path in paths]
-        answer = await self.call("POST", self.url / "stage", {"files": files})
+        files = [{"path": self._path(lfn), "diskLifetime": lifetime} for lfn in lfns]
+        answer = await self.door.json("POST", self.url / "stage", {"files": files})
         with _expecting_api():
             return str(answer["requestId"])
 
-    async def ended(self, request_id: str) -> dict[str, str | None]:
-        """By path, the recalls that are over: None for a file on disk, or else why it failed."""
-        answer = await self.call("GET", self.url / "stage" / request_id, None)
-        ended: dict[str, str | None] = {}
+    async def staged(self, request_id: str, lfns: Sequence[str]) -> Recalls:
+        answer = await self.door.json("GET", self.url / "stage" / request_id)
+        ended: dict[str, StorageError | None] = {}
         with _expecting_api():
-            for file in answer["files"]:
-                path = "/" + "/".join(filter(None, file["path"].split("/")))
+            files = {_tidy(file["path"]): file for file in answer["files"]}
+            for lfn in lfns:
+                file = files.get(self._path(lfn), {"error": "the recall does not mention it"})
                 # A server gives either `onDisk` or `state`.
                 if file.get("onDisk") or file.get("state") == "COMPLETED":
-                    ended[path] = None
+                    ended[lfn] = None
                 elif file.get("error") or file.get("state") in ("FAILED", "CANCELLED"):
-                    ended[path] = str(file.get("error") or file["state"])
+                    why = quote_server(file.get("error") or file["state"])
+                    ended[lfn] = StagingError(self.door.endpoint.name, f"{lfn}: {why}")
         return ended
 
-    async def release(self, request_id: str, paths: Sequence[str]) -> None:
+    async def release(self, request_id: str, lfns: Sequence[str]) -> None:
+        paths = [self._path(lfn) for lfn in lfns]
         with suppress(MissingFileError):
-            await self.call("POST", self.url / "release" / request_id, {"paths": list(paths)})
+            await self.door.json("POST", self.url / "release" / request_id, {"paths": paths})
+
+    def _path(self, lfn: str) -> str:
+        return _tidy(URL(self.door.endpoint.settings.url).path + lfn)
+
+
+def _tidy(path: str) -> str:
+    """Servers answer with single slashes, however they were asked."""
+    return "/" + "/".join(filter(None, path.split("/")))
 
 
 @contextmanager

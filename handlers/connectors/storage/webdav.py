@@ -1,20 +1,16 @@
 """`davs://` and `https://`: WebDAV as grid storage speaks it."""
 
-import asyncio
-import json
 import posixpath
-from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import aclosing, asynccontextmanager, suppress
-from dataclasses import dataclass
-from fnmatch import fnmatch
-from http.client import responses
-from typing import Any
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
 from uuid import uuid4
 
-from aiohttp import ClientResponse, ClientResponseError
+from aiohttp import ClientResponseError
 from yarl import URL
 
-from gridwarden.handlers.connectors.credentials import Credential
 from gridwarden.handlers.connectors.storage import errors
 from gridwarden.handlers.connectors.storage.addresses import PLAIN_LETTERS
 from gridwarden.handlers.connectors.storage.base import (
@@ -25,11 +21,11 @@ from gridwarden.handlers.connectors.storage.base import (
     Recalls,
     Storage,
 )
-from gridwarden.handlers.connectors.storage.checksums import Checksum
+from gridwarden.handlers.connectors.storage.checksums import Checksum, Fingerprint
 from gridwarden.handlers.connectors.storage.locality import Locality, Stat
-from gridwarden.handlers.connectors.storage.probes import SAMPLE, sample
 from gridwarden.handlers.connectors.storage.staging import staging
-from gridwarden.handlers.connectors.storage.tape_api import DISCOVERY_PATH, TapeApi, discovered_url
+from gridwarden.handlers.connectors.storage.tape_api import TapeApi, discover
+from gridwarden.handlers.connectors.storage.third_party import pull
 from gridwarden.handlers.connectors.storage.webdav_answers import (
     DIGEST_NAMES,
     LOCALITY,
@@ -38,74 +34,99 @@ from gridwarden.handlers.connectors.storage.webdav_answers import (
     read_digest,
     read_file_names,
     read_properties,
-    read_verdict,
 )
-from gridwarden.handlers.connectors.web import (
-    NETWORK_ERRORS,
-    describe_network_error,
-    quote_server,
-    read_body,
-)
+from gridwarden.handlers.connectors.storage.webdav_door import STORED, Door, over_http
+from gridwarden.handlers.connectors.web import NETWORK_ERRORS, describe_network_error, read_body
 
-_MOST_REDIRECTS = 8
-_REDIRECTS = (301, 302, 307, 308)
-_STORED = (200, 201, 204)
-_SOURCE_TOKEN = "TransferHeaderAuthorization"
-_ERRORS: dict[int, type[errors.StorageError]] = {
-    401: errors.UnauthenticatedError,
-    403: errors.DeniedError,
-    404: errors.MissingFileError,
-    410: errors.MissingFileError,
-    412: errors.OccupiedError,
-    414: errors.BadPathError,
-    507: errors.StorageFullError,
-}
+_DELETED = (200, 202, 204)
+_NO_FOLDER = (403, 404, 409, 500)
+"""What one server or another answers to a PUT into a folder that does not exist."""
+_MOST_FOLDERS = 10_000
+_FRESH_SECONDS = 5
 
 
 @dataclass
 class _ServerNotes:
+    """What earlier calls have shown, so that later ones can be spared."""
+
+    folders: set[str] = field(default_factory=set)
+    """Folders that we have made, or found to exist."""
+    digests_lacking: set[str] = field(default_factory=set)
+    """Algorithms for which the server gave no digest of a file that it had just received."""
+    safe_letters: set[str] = field(default_factory=lambda: set(PLAIN_LETTERS))
+    """Letters that survive a rename."""
     tape_api: URL | None = None
 
 
 class WebDavStorage(Storage):
     def http_url(self, lfn: str) -> URL:
-        url = URL(self.settings.url if lfn == "/" else self.url(lfn))
-        return url.with_scheme(url.scheme.replace("dav", "http"))
+        return over_http(self.settings.url if lfn == "/" else self.url(lfn))
+
+    @cached_property
+    def _door(self) -> Door:
+        return Door(self.endpoint, self.obtain_credential)
+
+    @property
+    def _notes(self) -> _ServerNotes:
+        return self.endpoint.notes(_ServerNotes)
 
     async def fetch(self, lfn: str, source: Storage, source_lfn: str) -> bool:
         if not (self.settings.third_party_copy and isinstance(source, WebDavStorage)):
             return False
-        token = source.credential().token
-        headers = {"Source": str(source.http_url(source_lfn)), "Credential": "none"}
-        if token:
-            headers[_SOURCE_TOKEN] = f"Bearer {token}"
         with self._translating(lfn):
             await self._make_folder(posixpath.dirname(lfn))
-            async with self._request("COPY", lfn, headers) as answer:
-                self._expect(answer, lfn, 200, 201, 202)
-                verdict = await read_verdict(answer.content.iter_any())
-        if not verdict.lower().startswith("success"):
-            words = quote_server(verdict, token, self.credential().token)
-            raise errors.UnavailableError(self.name, f"its copy from {source.name} ended: {words}")
+            await pull(self._door, self.http_url(lfn), source._door, source.http_url(source_lfn))
         return True
 
+    async def read_back(self, lfn: str, sent: Fingerprint) -> Fingerprint:
+        """One call: HEAD where the server has digests, and GET where it has none."""
+        algorithm = sent.checksum.algorithm
+        if sent.size > CHUNK_BYTES or algorithm not in self._notes.digests_lacking:
+            async with self._call(lfn):
+                with suppress(TimeoutError):
+                    size, checksum = await self._head(lfn, algorithm)
+                    if checksum:
+                        stored = size if size == sent.size else await self._size(lfn)
+                        return Fingerprint(stored, checksum)
+                    if size is not None:
+                        self._notes.digests_lacking.add(algorithm)
+        return await self.measure(lfn, algorithm)
+
+    async def publish(
+        self, temporary: str, lfn: str, written: Fingerprint, vacant_at: float | None
+    ) -> None:
+        if written.size > CHUNK_BYTES or time.monotonic() - (vacant_at or 0) > _FRESH_SECONDS:
+            await self.rename(temporary, lfn, replace=vacant_at is None)
+        else:
+            # The look that a rename begins with has only just been taken.
+            await self._rehearse_rename(temporary, lfn)
+            async with self._call(lfn):
+                await self._move(temporary, lfn, replace=False)
+        if written.size > CHUNK_BYTES:
+            await self._check_arrival(lfn, written)
+        elif (found := await self.read_back(lfn, written)) != written:
+            # A server that ignores If-None-Match may have let another copy use the temporary name.
+            raise errors.BadTransferError(self.name, f"{lfn} holds {found} instead of {written}")
+
     async def rename(self, lfn: str, new_lfn: str, *, replace: bool = False) -> None:
-        # The old name counts too, so that every rename can be undone.
-        if escaped := sorted(set(lfn + new_lfn) - set(PLAIN_LETTERS)):
-            await self._rehearse_rename(posixpath.dirname(lfn), "".join(escaped))
+        await self._rehearse_rename(lfn, new_lfn)
         await super().rename(lfn, new_lfn, replace=replace)
 
-    async def _rehearse_rename(self, parent: str, letters: str) -> None:
+    async def _rehearse_rename(self, lfn: str, new_lfn: str) -> None:
         """Servers decode `Destination` twice, or not at all, and so move a file to another name."""
+        # The old name counts too, so that every rename can be undone.
+        letters = "".join(sorted(set(lfn + new_lfn) - self._notes.safe_letters))
+        if not letters:
+            return
         # A second decoding changes a percent sign only if two digits follow it.
         name = f"b{letters.replace('%', '%41')}b"
-        async with staging(self, posixpath.join(parent, uuid4().hex)) as folder:
-            await self.write(f"{folder}/a", sample, len(SAMPLE))
+        async with staging(self, posixpath.join(posixpath.dirname(lfn), uuid4().hex)) as folder:
+            await self.write(f"{folder}/a", _one_byte, 1)
             await super().rename(f"{folder}/a", f"{folder}/{name}")
             if not await self.exists(f"{folder}/{name}"):
-                raise errors.BadPathError(
-                    self.name, f"on this server a name cannot hold {letters!r}"
-                )
+                cause = f"on this server a name cannot hold {letters!r}"
+                raise errors.BadPathError(self.name, cause)
+        self._notes.safe_letters.update(letters)
 
     async def _size(self, lfn: str) -> int:
         return (await self._look(lfn)).size
@@ -113,137 +134,112 @@ class WebDavStorage(Storage):
     async def _stat(self, lfn: str) -> Stat:
         found = await self._look(lfn)
         if self.tape and found.locality is Locality.UNKNOWN and (api := await self._tape_api()):
-            return Stat(found.size, await api.locality(self._path(lfn)))
+            return Stat(found.size, await api.locality(lfn))
         return found
 
     async def _look(self, lfn: str) -> Stat:
         if found := await self._properties(lfn, "resourcetype", "getcontentlength", LOCALITY):
             if found.is_folder:
-                raise errors.BadPathError(self.name, f"{lfn} is a folder")
+                raise errors.NotAFileError(self.name, f"{lfn} is a folder")
             size = found.numbers.get("getcontentlength")
         else:
-            async with self._request("HEAD", lfn) as answer:
-                self._expect(answer, lfn, 200)
+            async with self._door.request("HEAD", self.http_url(lfn)) as answer:
+                self._door.expect(answer, lfn, 200)
                 size = answer.content_length
         if size is None:
             raise errors.UnavailableError(self.name, f"it does not tell the size of {lfn}")
         return Stat(size, found.locality if found else Locality.UNKNOWN)
 
     async def _stage(self, lfns: Sequence[str]) -> str | None:
-        if api := await self._tape_api():
-            return await api.stage([self._path(lfn) for lfn in lfns], self.settings.pin_lifetime)
-        return None
+        api = await self._tape_api()
+        return await api.stage(lfns, self.settings.pin_lifetime) if api else None
 
     async def _staged(self, request_id: str, lfns: Sequence[str]) -> Recalls:
-        if not (api := await self._tape_api()):
-            return await super()._staged(request_id, lfns)
-        ended = await api.ended(request_id)
-        reasons = {lfn: ended[path] for lfn in lfns if (path := self._path(lfn)) in ended}
-        return {
-            lfn: errors.StagingError(self.name, f"{lfn}: {quote_server(why)}") if why else None
-            for lfn, why in reasons.items()
-        }
+        api = await self._tape_api()
+        return await (api.staged if api else super()._staged)(request_id, lfns)
 
     async def _release(self, request_id: str, lfns: Sequence[str]) -> None:
         if api := await self._tape_api():
-            await api.release(request_id, [self._path(lfn) for lfn in lfns])
-
-    def _path(self, lfn: str) -> str:
-        return "/" + "/".join(filter(None, self.http_url(lfn).path.split("/")))
+            await api.release(request_id, lfns)
 
     async def _tape_api(self) -> TapeApi | None:
-        notes = self.endpoint.notes(_ServerNotes)
-        if self.settings.tape_api:
-            notes.tape_api = URL(self.settings.tape_api)
-        elif not notes.tape_api:
-            with suppress(errors.MissingFileError, errors.DeniedError):
-                where = self.http_url("/").with_path(DISCOVERY_PATH)
-                if url := discovered_url(await self._json("GET", where)):
-                    notes.tape_api = self._allowed(url)
-        return TapeApi(notes.tape_api, self._json) if notes.tape_api else None
-
-    async def _json(self, method: str, url: URL, body: object = None) -> Any:
-        sent = None if body is None else json.dumps(body).encode()
-        async with self._request(method, url, {"Content-Type": "application/json"}, sent) as answer:
-            self._expect(answer, url.path, 200, 201, 204)
-            return json.loads(await read_body(answer) or "null")
+        self._notes.tape_api = url = self._notes.tape_api or await discover(self._door)
+        return TapeApi(self._door, url) if url else None
 
     async def _stored_checksum(self, lfn: str, algorithm: str) -> Checksum | None:
-        async with self._request("HEAD", lfn, {"Want-Digest": DIGEST_NAMES[algorithm]}) as answer:
+        return (await self._head(lfn, algorithm))[1]
+
+    async def _head(self, lfn: str, algorithm: str) -> tuple[int | None, Checksum | None]:
+        headers = {"Want-Digest": DIGEST_NAMES[algorithm]}
+        async with self._door.request("HEAD", self.http_url(lfn), headers) as answer:
             # Servers refuse an unknown algorithm with all kinds of status.
             if answer.status != 200:
-                return None
-            return read_digest(",".join(answer.headers.getall("Digest", ())), algorithm)
+                return None, None
+            digests = ",".join(answer.headers.getall("Digest", ()))
+            return answer.content_length, read_digest(digests, algorithm)
 
     async def _read(self, lfn: str) -> Chunks:
-        async with self._request("GET", lfn) as answer:
-            self._expect(answer, lfn, 200)
+        async with self._door.request("GET", self.http_url(lfn)) as answer:
+            self._door.expect(answer, lfn, 200)
             async for chunk in answer.content.iter_chunked(CHUNK_BYTES):
                 yield chunk
 
     async def _write(self, lfn: str, content: Content, size: int) -> None:
-        await self._make_folder(posixpath.dirname(lfn))
-        silence = self.settings.timeout.total_seconds()
-        now = asyncio.get_running_loop().time
-        bodies: list[Chunks] = []
+        folder, folders = posixpath.dirname(lfn), self._notes.folders
+        if folder in folders:
+            try:
+                await self._upload(lfn, content, size)
+                return
+            except errors.StorageError as error:
+                if error.storage != self.name or error.http_status not in _NO_FOLDER:
+                    raise
+        await self._make_folder(folder)
+        await self._upload(lfn, content, size)
+        if len(folders) >= _MOST_FOLDERS:
+            folders.clear()
+        folders.add(folder)
 
-        async def watched() -> Chunks:
-            """aiohttp has no timeout for sending. This one rests while the source is read."""
-            stall.reschedule(None)
-            async with aclosing(content()) as chunks:
-                async for chunk in chunks:
-                    stall.reschedule(now() + silence)
-                    yield chunk
-                    stall.reschedule(None)
-            stall.reschedule(now() + silence)
-
-        def body() -> Chunks:
-            bodies.append(watched())
-            return bodies[-1]
-
+    async def _upload(self, lfn: str, content: Content, size: int) -> None:
         try:
-            async with (
-                asyncio.timeout(silence) as stall,
-                self._request("PUT", lfn, {"Content-Length": str(size)}, body) as answer,
-            ):
-                self._expect(answer, lfn, *_STORED)
+            await self._door.upload(self.http_url(lfn), lfn, content, size)
         except ClientResponseError:
-            # XRootD 5.5 says "Connection: Close" with 100 Continue, and so its verdict is refused.
+            # XRootD 5.5 says "Connection: Close" with 100 Continue, so aiohttp refuses its answer.
             if await self._size(lfn) != size:
                 raise
-        finally:
-            for chunks in bodies:
-                # One that is still running is being cancelled by aiohttp.
-                with suppress(RuntimeError):
-                    await chunks.aclose()
 
     async def _rename(self, lfn: str, new_lfn: str, replace: bool) -> None:
         # MOVE would replace a whole folder, and not every server heeds `Overwrite: F`.
         await self._check_vacant(new_lfn, replace)
+        await self._move(lfn, new_lfn, replace)
+
+    async def _move(self, lfn: str, new_lfn: str, replace: bool) -> None:
         headers = {"Destination": str(self.http_url(new_lfn)), "Overwrite": "T" if replace else "F"}
-        async with self._request("MOVE", lfn, headers) as answer:
-            self._expect(answer, lfn, *_STORED)
+        async with self._door.request("MOVE", self.http_url(lfn), headers) as answer:
+            self._door.expect(answer, lfn, *STORED)
 
     async def _remove(self, lfn: str) -> None:
         # DELETE on a folder takes all that is in it.
         found = await self._properties(lfn, "resourcetype")
         if found is None or found.is_folder:
             raise errors.BadPathError(self.name, f"{lfn} is not known to be a file")
-        async with self._request("DELETE", lfn) as answer:
-            self._expect(answer, lfn, 200, 202, 204)
+        async with self._door.request("DELETE", self.http_url(lfn)) as answer:
+            self._door.expect(answer, lfn, *_DELETED)
 
     async def _remove_folder(self, folder: str) -> None:
-        async with self._request("DELETE", folder) as answer:
-            if answer.status in (200, 202, 204, 404):
-                return
+        url = self.http_url(folder)
+        # nginx wants a slash after the name of a folder.
+        for spelling in (url, url / ""):
+            async with self._door.request("DELETE", spelling) as answer:
+                if answer.status in (*_DELETED, 404):
+                    return
         # Grid servers delete only an empty folder.
         query = ask_for("resourcetype")
-        async with self._request("PROPFIND", folder, {"Depth": "1"}, query) as answer:
-            self._expect(answer, folder, 207)
+        async with self._door.request("PROPFIND", url, {"Depth": "1"}, query) as answer:
+            self._door.expect(answer, folder, 207)
             names = read_file_names(await read_body(answer))
         for lfn in (*(f"{folder}/{name}" for name in names), folder):
-            async with self._request("DELETE", lfn) as answer:
-                self._expect(answer, lfn, 200, 202, 204, 404)
+            async with self._door.request("DELETE", self.http_url(lfn)) as answer:
+                self._door.expect(answer, lfn, *_DELETED, 404)
 
     async def _occupancy(self) -> Occupancy | None:
         found = await self._properties("/", "quota-used-bytes", "quota-available-bytes")
@@ -261,69 +257,23 @@ class WebDavStorage(Storage):
 
     async def _properties(self, lfn: str, *names: str) -> Properties | None:
         """None from a server that speaks only plain HTTP."""
-        async with self._request("PROPFIND", lfn, {"Depth": "0"}, ask_for(*names)) as answer:
+        url, query = self.http_url(lfn), ask_for(*names)
+        async with self._door.request("PROPFIND", url, {"Depth": "0"}, query) as answer:
             if answer.status in (405, 501):
                 return None
-            self._expect(answer, lfn, 207)
+            self._door.expect(answer, lfn, 207)
             return read_properties(await read_body(answer))
 
     async def _make_folder(self, folder: str, *, with_parents: bool = True) -> None:
         if folder == "/":
             return
-        async with self._request("MKCOL", folder) as answer:
+        async with self._door.request("MKCOL", self.http_url(folder)) as answer:
             # The write that follows shows better than this whether a refusal matters.
             if answer.status not in (404, 409) or not with_parents:
                 return
         await self._make_folder(posixpath.dirname(folder))
         await self._make_folder(folder, with_parents=False)
 
-    @asynccontextmanager
-    async def _request(
-        self,
-        method: str,
-        lfn: str | URL,
-        headers: Mapping[str, str] | None = None,
-        body: bytes | Content | None = None,
-    ) -> AsyncIterator[ClientResponse]:
-        """Follows redirects by hand: aiohttp can neither restart a body nor vet a host."""
-        url = lfn if isinstance(lfn, URL) else self.http_url(lfn)
-        credential, headers = self.credential(), dict(headers or {})
-        if isinstance(body, bytes):
-            headers.setdefault("Content-Type", "application/xml")
-        for _ in range(_MOST_REDIRECTS + 1):
-            async with await self.endpoint.web.send(
-                method,
-                url,
-                self.settings,
-                credential,
-                headers,
-                data=body() if callable(body) else body,
-                expect100=callable(body) and headers["Content-Length"] != "0",
-            ) as answer:
-                if answer.status not in _REDIRECTS or "Location" not in answer.headers:
-                    yield answer
-                    return
-            onward = self._allowed(url.join(URL(answer.headers["Location"], encoded=True)))
-            if (url.scheme, onward.scheme) == ("https", "http"):
-                credential = Credential()
-                headers.pop(_SOURCE_TOKEN, None)
-            url = onward
-        raise errors.UnavailableError(self.name, f"more than {_MOST_REDIRECTS} redirects for {lfn}")
 
-    def _allowed(self, url: URL) -> URL:
-        host = (url.host or "").lower()
-        if url.scheme in ("http", "https") and (
-            host == self.http_url("/").host
-            or any(fnmatch(host, pattern.lower()) for pattern in self.settings.redirect_hosts)
-        ):
-            return url
-        raise errors.UnavailableError(
-            self.name, f"it redirects to {host!r}, which is not in its redirect_hosts"
-        )
-
-    def _expect(self, answer: ClientResponse, lfn: str, *statuses: int) -> None:
-        if answer.status not in statuses:
-            kind = _ERRORS.get(answer.status, errors.UnavailableError)
-            reason = responses.get(answer.status, "")
-            cause = f"{lfn}: {answer.method} gave HTTP {answer.status} {reason}"
-            raise kind(self.name, cause, http_status=answer.status)
+async def _one_byte() -> Chunks:
+    yield b"?"
