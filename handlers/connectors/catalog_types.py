@@ -44,6 +44,7 @@ CATALOG_TYPES = Registry[type[CatalogType]](
     "gridwarden.catalogs",
     {
         "built-in": "gridwarden.handlers.requests.files.catalogs:BuiltInType",
+        "dirac": "gridwarden.handlers.connectors.dirac.catalog:DiracType",
         "rucio": "gridwarden.handlers.connectors.rucio.catalog_type:RucioType",
     },
 )

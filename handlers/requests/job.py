@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import JsonValue
 
 from gridwarden.handlers.connectors.checks import check_connectors
+from gridwarden.handlers.connectors.dirac.checks import check_dirac
 from gridwarden.handlers.requests import intake, queries, store
 from gridwarden.handlers.requests.commands import Commands
 from gridwarden.handlers.requests.context import RequestsContext
@@ -17,6 +18,7 @@ from gridwarden.handlers.requests.evacuation.feeder import FEED, Feeder
 from gridwarden.handlers.requests.files import locks, pending_deletions, tape
 from gridwarden.handlers.requests.files.catalogs import check_catalogs
 from gridwarden.handlers.requests.files.removal_log import CLEAR_UP
+from gridwarden.handlers.requests.finalization import FINALIZE, finalize_job, rehearse_finalization
 from gridwarden.handlers.requests.operations.registry import Handlers, check_handlers
 from gridwarden.handlers.requests.runner.abandoned import ABANDON, Abandoned
 from gridwarden.handlers.requests.runner.executor import Executor
@@ -65,12 +67,17 @@ class RequestsJob(Job):
                 STORAGE_STATUS_CHANGED, WAKE, lambda change: change.storage in self.config.storage
             ),
             Subscription(REQUEST_WANTED, intake.WANTED, lambda _: True),
+            Subscription(
+                store.JOB_REQUEST_DONE, FINALIZE, lambda _: self.config.dirac.finalize_jobs
+            ),
         )
         scenario_requests = intake.ScenarioRequests(self._parse, self.commands)
+        finalize = rehearse_finalization if spine.rehearsal else finalize_job
         self.workers = (
             TimerWorker(self, WAKE, self.context.holds.wake),
             TimerWorker(self, intake.WANTED, scenario_requests.follow_up),
             self.executor,
+            EffectWorker(self, FINALIZE, partial(finalize, self.context), timeout=None),
             EffectWorker(self, ABANDON, self._abandon, retry=_ABANDONING),
             EffectWorker(self, CLEAR_UP, self.context.removals.clear_up),
             EffectWorker(self, FEED, Feeder(self.context).step, timeout=None),
@@ -82,7 +89,12 @@ class RequestsJob(Job):
 
     @classmethod
     def check(cls, config: Config) -> Sequence[SettingFault]:
-        return [*check_connectors(config), *check_handlers(config), *check_catalogs(config)]
+        return [
+            *check_connectors(config),
+            *check_handlers(config),
+            *check_catalogs(config),
+            *check_dirac(config),
+        ]
 
     async def start(self) -> None:
         await self._review_holds(None)

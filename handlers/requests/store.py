@@ -17,7 +17,9 @@ from gridwarden.handlers.spine.causes import CauseId, CauseKind
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.topics import Topic
 from gridwarden.schema.faults import NotFoundError
+from gridwarden.schema.request_digest import digest
 from gridwarden.schema.requests import File, Request, RequestStatus
 
 sql = Statements(__file__)
@@ -25,6 +27,21 @@ sql = Statements(__file__)
 EXECUTOR = "requests"
 """The worker to wake when a request becomes ready."""
 Memory = dict[str, JsonValue]
+
+
+@dataclass(frozen=True)
+class JobRequestDone:
+    job_id: int
+    request_id: int
+    name: str
+    identity: Identity
+    digest: str
+    time: datetime
+    job_told: bool = False
+    """The job had not completed yet when it was first told."""
+
+
+JOB_REQUEST_DONE = Topic[JobRequestDone]("requests.job-request-done")
 
 
 @dataclass
@@ -84,6 +101,12 @@ class Stored:
                 "Error": request.error,
             }
             transaction.publish("request.finished", str(request.name), data, cause)
+        if status is RequestStatus.DONE and request.job_id:
+            name, now = str(request.name), transaction.now
+            done = JobRequestDone(
+                request.job_id, self.id, name, self.identity(), digest(request), now
+            )
+            transaction.announce(JOB_REQUEST_DONE, done, cause)
         return cause
 
 

@@ -1,19 +1,47 @@
 """The `[dirac]` section."""
 
-from pydantic import PositiveInt
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, PositiveInt
 
 from gridwarden.schema.config.dirac_server import DiracServerSettings
-from gridwarden.schema.config.endpoints import EndpointSettings, HttpUrl
+from gridwarden.schema.config.endpoints import EndpointSettings, check_url
+from gridwarden.schema.config.paths import ConfigPath
+from gridwarden.schema.faults import InputError
 from gridwarden.schema.names import Name
+
+FILE_CATALOG = "DataManagement/FileCatalog"
+JOB_MONITORING = "WorkloadManagement/JobMonitoring"
+JOB_STATE_UPDATE = "WorkloadManagement/JobStateUpdate"
+PROXY_MANAGER = "Framework/ProxyManager"
+TRANSFORMATION_MANAGER = "Transformation/TransformationManager"
+
+
+def check_service_url(url: str) -> str:
+    url = check_url(url, "https", "http", "dips")
+    parts = urlsplit(url)
+    if parts.scheme == "dips" and not (parts.port and parts.path):
+        raise InputError("write dips://HOST:PORT/System/Service")
+    return url
 
 
 class DiracSettings(EndpointSettings):
-    services: dict[Name, HttpUrl] = {}
-    """The only services that requests may call: "Accounting/DataStore" = "https://…"."""
+    services: dict[Name, Annotated[str, AfterValidator(check_service_url)]] = {}
+    """The only services that may be called: "Accounting/DataStore" = "dips://…" or "https://…"."""
     vo: Name | None = None
     """The virtual organisation that calls are made for."""
     as_host: bool = False
-    """Whether the credential is a host's certificate, which DIRAC has to be told."""
+    """The credential is the certificate of a trusted host, which acts for each request's owner."""
+    registry: ConfigPath | None = None
+    """A .cfg file whose `/Registry` gives the owners' DNs. Default: that of `[dirac.server]`."""
+    finalize_jobs: bool = False
+    """A Done request with a `JobID` ends that job, as DIRAC's executing agent would."""
     max_resets: PositiveInt = 10
     """DIRAC's FilesMaxResetCounter: the errors after which SetFileStatus gives MaxReset."""
     server: DiracServerSettings | None = None
+
+    @property
+    def registry_file(self) -> Path | None:
+        return self.registry or (self.server.registry if self.server else None)

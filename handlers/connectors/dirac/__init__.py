@@ -1,4 +1,4 @@
-"""Calls to DIRAC's services, for the ForwardDISET and SetFileStatus operations."""
+"""Calls to DIRAC's services, over HTTPS or `dips://`."""
 
 from gridwarden.handlers.connectors.dirac.client import Dirac
 

@@ -1,13 +1,18 @@
-"""Reads stored calls, and writes their arguments as DIRAC's HTTPS services expect them."""
+"""Calls to DIRAC and their answers: as a request stores them, and as they travel."""
 
 import json
 import re
+from base64 import b64encode
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
+from gridwarden.handlers.connectors.dirac.errors import DiracRefusedError, DiracUnavailableError
+from gridwarden.handlers.connectors.web import quote_server
 from gridwarden.schema import dencode
 from gridwarden.schema.faults import InputError
+
+Answer = dict[str, Any]
 
 _CLIENT_MODULE = re.compile(r"\w+\.(\w+)System\.\w+\.(\w+)Client")
 # The protocol has no named arguments. For each method: how many it needs, then the optional ones.
@@ -26,6 +31,9 @@ class Call:
     service: str
     method: str
     arguments: list[Any]
+
+    def __str__(self) -> str:
+        return f"{self.service} {self.method:.200}"
 
 
 def read_stub(encoded: str) -> Call:
@@ -52,6 +60,20 @@ def _in_order(method: str, arguments: list[Any], named: object) -> list[Any]:
     return [*arguments, *(named.get(name, optional[name]) for name in rest)]
 
 
+def read_answer(call: Call, body: bytes, token: str | None = None) -> Answer:
+    """Raises unless `body` reports a success. A server may be set to answer in DEncode."""
+    try:
+        answer = dencode.decode(body) if body.startswith(b"d") else json.loads(body)
+    except (ValueError, RecursionError):
+        answer = None
+    match answer:
+        case {"OK": True}:
+            return dict(answer)
+        case {"OK": False, "Message": message}:
+            raise DiracRefusedError(f"{call}: {quote_server(message, token)}")
+    raise DiracUnavailableError(f"{call}: the answer is not one of DIRAC's")
+
+
 def to_json(value: object) -> str:
     try:
         return json.dumps(value, default=_tagged)
@@ -64,4 +86,6 @@ def _tagged(value: object) -> dict[str, str]:
         return {"__dCls": "dt", "obj": value.isoformat(" ", "seconds")}
     if isinstance(value, date):
         return {"__dCls": "date", "obj": value.isoformat()}
+    if isinstance(value, bytes):
+        return {"__dCls": "b64", "obj": b64encode(value).decode()}
     raise TypeError(f"its protocol has no {type(value).__name__}")
