@@ -8,7 +8,15 @@ from collections.abc import Iterator, MutableSequence
 from operator import not_
 from typing import Any, Self, TypeVar
 
-from pydantic import AliasChoices, Field, computed_field, model_validator
+from pydantic import (
+    AliasChoices,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    computed_field,
+    field_validator,
+    model_validator,
+)
 
 from gridwarden.schema.names import Name, Word
 from gridwarden.schema.wire import (
@@ -22,6 +30,7 @@ from gridwarden.schema.wire import (
     Text,
     WireModel,
     WireTime,
+    respell_lfn,
 )
 
 Part = TypeVar("Part")
@@ -196,6 +205,16 @@ class Operation(_Parts[File], WireModel):  # type: ignore[misc]  # It iterates o
             if status in present:
                 return status
         return OperationStatus.WAITING
+
+    @field_validator("files", mode="wrap")
+    @classmethod
+    def _respell_lfns(cls, files: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(files)
+        except ValidationError:
+            if not isinstance(files, list):
+                raise
+            return validate([respell_lfn(file) for file in files])
 
     def _parts(self) -> list[File]:
         return self.files

@@ -24,7 +24,8 @@ from gridwarden.schema.times import parse_instant
 _CATALOG_CHARACTERS = 255
 _ODD_PATH = re.compile(r"/\.{0,2}(?:/|$)|[\0-\x1f\x7f\ud800-\udfff]")
 _UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
-_GUID = re.compile(r"[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
+# DIRAC checks the shape alone.
+_GUID = re.compile(r"[^-]{8}(?:-[^-]{4}){3}-[^-]{12}")
 
 
 class WireModel(ClosedModel):
@@ -64,6 +65,13 @@ def _check_lfn(lfn: str) -> str:
     return check_name(lfn)
 
 
+def respell_lfn(file: object) -> object:
+    """DIRAC's catalog drops an LFN's empty parts and single dots, and so its commands keep them."""
+    if not (isinstance(file, dict) and isinstance(lfn := file.get("LFN"), str) and lfn[:1] == "/"):
+        return file
+    return file | {"LFN": "/" + "/".join(part for part in lfn.split("/") if part not in ("", "."))}
+
+
 def _check_text(text: str) -> str:
     if _UNSTORABLE.search(text):
         raise InputError("text cannot hold the NUL character or a lone surrogate")
@@ -72,7 +80,7 @@ def _check_text(text: str) -> str:
 
 def _check_guid(guid: str) -> str:
     if not _GUID.fullmatch(guid):
-        raise InputError("must be hexadecimal digits in groups of 8-4-4-4-12")
+        raise InputError("must be in groups of 8-4-4-4-12 characters")
     return guid
 
 
@@ -99,8 +107,8 @@ def _spell_time(moment: datetime) -> str:
 
 
 Lfn = Annotated[str, AfterValidator(_check_lfn)]
-Guid = Annotated[str, AfterValidator(_check_guid)]
 Text = Annotated[str, AfterValidator(_check_text)]
+Guid = Annotated[Text, AfterValidator(_check_guid)]
 Stripped = Annotated[Text, AfterValidator(str.strip)]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 Names = Annotated[

@@ -53,7 +53,7 @@ async def from_best_source(
     if not file.entries:
         raise NotRegisteredError(f"{file.lfn} is not registered")
     execution = file.execution
-    named, storages = execution.operation.source_se, execution.context.config.storage
+    named, storages = _named_sources(file), execution.context.config.storage
     sources = [name for name in named or file.reliable if name in file.reliable and name != target]
     site = storages[target].site
     sources.sort(key=lambda name: not (site and name in storages and storages[name].site == site))
@@ -62,6 +62,18 @@ async def from_best_source(
         sources.insert(0, target)
     where = f" on {', '.join(named)}" if named else ""
     return await first_that_serves(file, sources, use, f"{file.lfn} has no good replica{where}")
+
+
+def _named_sources(file: LockedFile) -> list[str]:
+    """`SourceSE`, less the storages that the request itself has cleared since.
+
+    A job that wants a file in two places names its failover storage as the source of both copies,
+    and removes the file there after the first.
+    """
+    operation = file.execution.operation
+    earlier = file.execution.request.operations[: operation.order] if operation.source_se else ()
+    cleared = {name for each in earlier if each.type == "RemoveReplica" for name in each.target_se}
+    return [name for name in operation.source_se if name not in cleared or name in file.reliable]
 
 
 async def first_that_serves(

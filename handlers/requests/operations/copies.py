@@ -6,6 +6,7 @@ from gridwarden.handlers.connectors.storage.errors import CorruptFileError, Lost
 from gridwarden.handlers.requests.core.needs import Needs
 from gridwarden.handlers.requests.files import replicas
 from gridwarden.handlers.requests.files.locked_file import LockedFile
+from gridwarden.handlers.requests.files.records import record_of
 from gridwarden.handlers.requests.operations.base import DataOperation
 from gridwarden.handlers.requests.runner.holds import Use
 from gridwarden.schema.faults import InputError
@@ -15,6 +16,8 @@ from gridwarden.schema.wire import ChecksumType
 
 
 class Replication(DataOperation):
+    checks_checksums = False
+
     def uses(self, operation: Operation) -> Iterable[Use]:
         yield from (Use(target, Access.WRITE) for target in operation.target_se)
         # Of several sources, any one may do.
@@ -59,6 +62,9 @@ class MoveReplica(Replication):
 class PutAndRegister(DataOperation):
     needs = Needs(operation=("TargetSE",), file=("LFN", "PFN"), one_target=True)
 
+    def storages(self, operation: Operation) -> Iterable[str]:
+        return operation.target_se
+
     def uses(self, operation: Operation) -> Iterable[Use]:
         return [Use(target, Access.WRITE) for target in operation.target_se]
 
@@ -66,7 +72,8 @@ class PutAndRegister(DataOperation):
         [target] = locked.execution.operation.target_se
         await locked.require(target, Access.WRITE)
         # With a checksum of the catalog's kind to go by, a repeat needs no local file.
-        comparable = file.checksum and file.checksum_type == locked.record.checksum_type
+        claimed = record_of(file)
+        comparable = claimed.checksum and claimed.checksum_type == locked.record.checksum_type
         is_there = comparable and target in locked.places
         if pending := await locked.pending_deletion(target):
             raise pending

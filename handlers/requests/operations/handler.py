@@ -27,6 +27,8 @@ class OperationHandler:
     """A subclass with the handler's own options."""
     side_by_side: ClassVar[int] = 16
     """How many requests of one owner for one target run at once."""
+    checks_checksums: ClassVar[bool] = True
+    """Whether a request is refused for a `Checksum` that cannot be read."""
 
     def __init__(self, settings: HandlerSettings) -> None:
         """Also called by `gridwarden check`, so it must do no I/O."""
@@ -34,6 +36,10 @@ class OperationHandler:
 
     def validate(self, operation: Operation) -> None:
         """Raise `InputError` to refuse, when it is submitted, what `needs` would let through."""
+
+    def storages(self, operation: Operation) -> Iterable[str]:
+        """The operation fails unless all of these are configured."""
+        return [*operation.target_se, *operation.source_se]
 
     def uses(self, operation: Operation) -> Iterable[Use]:
         """The operation is held while any of these is unusable."""

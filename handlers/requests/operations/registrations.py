@@ -1,6 +1,6 @@
 """Operations that only tell the catalogs. They trust their input and open nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from gridwarden.handlers.connectors.catalog import Catalog, Registration
 from gridwarden.handlers.requests.core.needs import Needs
@@ -9,7 +9,7 @@ from gridwarden.handlers.requests.files.records import agreed, record_of
 from gridwarden.handlers.requests.operations.handler import OperationHandler
 from gridwarden.handlers.requests.runner.execution import Execution
 from gridwarden.handlers.spine.errors import PermanentError
-from gridwarden.schema.requests import File
+from gridwarden.schema.requests import File, Operation
 
 _FILES_IN_A_CALL = 1000
 
@@ -19,6 +19,9 @@ class RegisterFile(OperationHandler):
 
     needs = Needs(operation=("TargetSE",), file=("LFN", "PFN", "ChecksumType", "Checksum", "GUID"))
     side_by_side = 256
+
+    def storages(self, operation: Operation) -> Iterable[str]:
+        return operation.target_se
 
     async def run(self, execution: Execution) -> None:
         catalogs = execution.catalogs.chosen.values()

@@ -59,9 +59,11 @@ class Handlers(dict[str, OperationHandler]):
         """Raise `InputError` unless the request can be carried out."""
         check_request(request, self._needs, self._max_files)
         for position, operation in enumerate(request):
+            handler = self[str(operation.type)]
             try:
-                _check_checksums(operation)
-                self[str(operation.type)].validate(operation)
+                if handler.checks_checksums and not handler.settings.external:
+                    _check_checksums(operation)
+                handler.validate(operation)
             except InputError as fault:
                 raise InputError(f"Operations[{position}]: {fault}") from None
 

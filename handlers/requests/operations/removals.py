@@ -15,6 +15,9 @@ from gridwarden.schema.statuses import Access
 class _RemovalFromTargets(DataOperation):
     needs = Needs(operation=("TargetSE",), file=("LFN",))
 
+    def storages(self, operation: Operation) -> Iterable[str]:
+        return operation.target_se
+
     def uses(self, operation: Operation) -> Iterable[Use]:
         return [Use(target, Access.REMOVE) for target in operation.target_se]
 
@@ -23,7 +26,10 @@ class RemoveReplica(_RemovalFromTargets):
     """Bytes that are not registered are left alone: they may be about to be."""
 
     async def run_locked(self, locked: LockedFile, file: File) -> None:
-        await replicas.remove_replicas(locked, locked.execution.operation.target_se)
+        targets = locked.execution.operation.target_se
+        await replicas.remove_replicas(locked, targets)
+        if not locked.among_places(targets):
+            _tell_if_unknown(locked, file)
 
 
 class PhysicalRemoval(_RemovalFromTargets):
@@ -37,6 +43,10 @@ class PhysicalRemoval(_RemovalFromTargets):
 
 class RemoveFile(DataOperation):
     needs = Needs(file=("LFN",))
+
+    def storages(self, operation: Operation) -> Iterable[str]:
+        """DIRAC's commands and agents write "All", or anything else, into `TargetSE`."""
+        return ()
 
     async def run_locked(self, locked: LockedFile, file: File) -> None:
         errors = list(locked.half_removed.values())
@@ -53,3 +63,15 @@ class RemoveFile(DataOperation):
             # A managing catalog has no entry once the replicas are gone, and may have more to do.
             if name in locked.entries or name in locked.execution.catalogs.managing:
                 await catalog.forget(locked.lfn)
+        _tell_if_unknown(locked, file)
+
+
+def _tell_if_unknown(locked: LockedFile, file: File) -> None:
+    """The file is Done, but its owner may have meant another LFN, or another catalog."""
+    if locked.entries:
+        return
+    execution = locked.execution
+    catalogs = " or ".join(execution.catalogs.chosen)
+    execution.settle(file)
+    file.overwrite(error=f"nothing was removed: {file.lfn} is not registered in {catalogs}")
+    execution.log.warning("nothing to remove: not registered", lfn=file.lfn, catalog=catalogs)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -25,7 +25,7 @@ from gridwarden.handlers.spine.spine import transact
 from gridwarden.handlers.spine.work.leases import LeasedWorker
 from gridwarden.schema.config.requests import HandlerSettings
 from gridwarden.schema.faults import suggestion
-from gridwarden.schema.requests import FileStatus, Operation, OperationStatus, RequestStatus
+from gridwarden.schema.requests import FileStatus, OperationStatus, RequestStatus
 
 
 @dataclass(eq=False)
@@ -139,7 +139,7 @@ class Executor(LeasedWorker[_Taken]):
             for unit in progress.units(operation, FileStatus.SCHEDULED):
                 progress.set_status(unit, FileStatus.WAITING)
         try:
-            self._check_storages(operation)
+            self._check_storages(handler.storages(operation))
             if execution.memory is None:
                 await execution.require(handler.uses(operation))
             async with execution.time_limit.running():
@@ -150,9 +150,9 @@ class Executor(LeasedWorker[_Taken]):
             return error
         return None
 
-    def _check_storages(self, operation: Operation) -> None:
+    def _check_storages(self, names: Iterable[str]) -> None:
         known = self._context.config.storage
-        for name in (*operation.target_se, *operation.source_se):
+        for name in names:
             if name not in known:
                 raise PermanentError(f"unknown storage {name!r}" + suggestion(name, known))
 
