@@ -36,6 +36,24 @@ def section_at(section: Section, *path: str) -> Section:
     return section
 
 
+def option(section: Section, name: str) -> str:
+    """Empty if there is none."""
+    found = section.get(name)
+    return found if isinstance(found, str) else ""
+
+
+def subsections(section: Section) -> dict[str, Section]:
+    return {name: child for name, child in section.items() if isinstance(child, dict)}
+
+
+def overlay(base: Section, top: Section) -> Section:
+    """`base` with the options of `top` in place of its own, at every depth."""
+    return base | {
+        name: overlay(section_at(base, name), value) if isinstance(value, dict) else value
+        for name, value in top.items()
+    }
+
+
 class _Reader:
     def __init__(self) -> None:
         self.sections: list[Section] = [{}]

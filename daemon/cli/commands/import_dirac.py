@@ -1,8 +1,9 @@
 """`gridwarden import dirac`."""
 
+import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,25 +21,43 @@ def dirac(
     section: Annotated[
         str | None, typer.Option(help="A VO or setup under /Operations to lay over Defaults.")
     ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Also storages, services, catalogs and handlers.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Print the policies and actions of a DIRAC .cfg as TOML, and list what is left out."""
     import tomli_w
 
-    from gridwarden.schema.dirac_cfg import parse_cfg
-    from gridwarden.schema.dirac_import import import_status
-    from gridwarden.schema.text import decode_file
-
     try:
-        imported = import_status(parse_cfg(decode_file(file.read_bytes())), section)
+        settings, omissions = _convert(file, section, everything=everything)
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
     except InputError as error:
         raise FaultyFileError([Fault(str(error), str(file), error.line)]) from None
-    toml = tomli_w.dumps({"status": imported.status})
+    toml = tomli_w.dumps(settings)
     if as_json:
-        print_json({"status": imported.status, "toml": toml, "omissions": imported.omissions})
+        print_json({**settings, "toml": toml, "omissions": omissions})
         return
     print(toml, end="")
-    for omission in imported.omissions:
+    for omission in omissions:
         print(f"not carried over: {plain(omission)}", file=sys.stderr)
+
+
+def _convert(
+    file: Path, section: str | None, *, everything: bool
+) -> tuple[dict[str, Any], list[str]]:
+    from gridwarden.handlers.requests.operations.registry import Handlers
+    from gridwarden.schema.config import Config
+    from gridwarden.schema.dirac_cfg import parse_cfg
+    from gridwarden.schema.dirac_import import import_all, import_status
+    from gridwarden.schema.text import decode_file
+
+    root = parse_cfg(decode_file(file.read_bytes()))
+    if not everything:
+        imported = import_status(root, section)
+        return {"status": imported.status}, imported.omissions
+    draft = import_all(
+        root, section, file=file.absolute(), runnable=Handlers(Config()), exists=os.path.exists
+    )
+    return draft.settings, draft.omissions

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from gridwarden.schema.config.actions import ACTION_ARGS, EmailArgs
 from gridwarden.schema.config.policies import POLICY_TYPES
 from gridwarden.schema.config.status import StatusSettings
-from gridwarden.schema.dirac_cfg import Section, section_at, values
+from gridwarden.schema.dirac_cfg import Section, overlay, section_at, values
 from gridwarden.schema.faults import InputError, describe, suggestion
 from gridwarden.schema.matching import Match, OutcomeMatch
 
@@ -49,7 +49,7 @@ def import_status(root: Section, chosen: str | None = None) -> Imported:
     used = [path for path in found if path in (_DEFAULTS, wanted) or _leads_to(path, wanted)]
     merged: Section = {}
     for path in sorted(used, key=lambda path: (path != _DEFAULTS, len(path))):
-        merged = _overlay(merged, found[path])
+        merged = overlay(merged, found[path])
     translator = _Translator(merged)
     for path in sorted(found.keys() - used):
         translator.omit(path, "another VO or setup; choose it with --section")
@@ -68,13 +68,6 @@ def _status_sections(section: Section, path: str) -> Iterator[tuple[str, Section
     for name, child in section.items():
         if isinstance(child, dict):
             yield from _status_sections(child, f"{path}/{name}")
-
-
-def _overlay(base: Section, top: Section) -> Section:
-    return base | {
-        name: _overlay(section_at(base, name), value) if isinstance(value, dict) else value
-        for name, value in top.items()
-    }
 
 
 class _Translator:
