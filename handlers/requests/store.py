@@ -28,6 +28,9 @@ EXECUTOR = "requests"
 """The worker to wake when a request becomes ready."""
 Memory = dict[str, JsonValue]
 
+# COPY takes three round trips, which only many rows repay.
+_MOST_WITHOUT_COPY = 20
+
 
 @dataclass(frozen=True)
 class JobRequestDone:
@@ -182,19 +185,32 @@ async def insert(
     """Store new requests, each with what caused it, and return their identifiers."""
     if not submitted:
         return []
-    now, rows = transaction.now, []
+    now, new = transaction.now, []
     ids: list[int] = await transaction.connection.fetchval(sql.new_ids, len(submitted))
     for request_id, (request, cause) in zip(ids, submitted, strict=True):
         progress.admit(request, request_id, now)
         stored = Stored(request_id, request, CauseId(0), due=max(now, request.not_before or now))
-        row = _row(stored, now)
-        change = "submitted" if row.status == RequestStatus.WAITING else f"submitted {row.status}"
-        rows.append((*row, stored.record(transaction, change, cause)))
-    await transaction.connection.copy_records_to_table(
-        "requests", records=rows, columns=(*_Row._fields, "origin")
-    )
-    transaction.wake(EXECUTOR)
+        status = request.status
+        change = "submitted" if status is RequestStatus.WAITING else f"submitted {status}"
+        stored.origin = stored.record(transaction, change, cause)
+        new.append(stored)
+    await add(transaction, new)
     return ids
+
+
+async def add(transaction: Transaction, new: Sequence[Stored]) -> None:
+    """Write requests that have their identifiers and origins already."""
+    if not new:
+        return
+    rows = [(*_row(stored, transaction.now), stored.origin) for stored in new]
+    if len(rows) <= _MOST_WITHOUT_COPY:
+        await transaction.connection.execute(sql.insert, *zip(*rows, strict=True))
+    else:
+        columns = (*_Row._fields, "origin")
+        await transaction.connection.copy_records_to_table(
+            "requests", records=rows, columns=columns
+        )
+    transaction.wake(EXECUTOR, min(stored.due or transaction.now for stored in new))
 
 
 async def update(transaction: Transaction, changed: Sequence[Stored]) -> None:

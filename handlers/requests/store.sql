@@ -1,6 +1,17 @@
 -- name: new_ids
 SELECT ARRAY(SELECT nextval('requests_id_seq') FROM generate_series(1, $1))
 
+-- name: insert
+INSERT INTO requests (
+    id, name, owner, owner_group, job_id, status, error,
+    updated_at, stage, type, lane, due, memory, document, storages, failures, origin
+)
+SELECT * FROM unnest(
+    $1::bigint[], $2::text[], $3::text[], $4::text[], $5::bigint[], $6::text[], $7::text[],
+    $8::timestamptz[], $9::text[], $10::text[], $11::bigint[], $12::timestamptz[], $13::jsonb[],
+    $14::json[], $15::text[], $16::json[], $17::bigint[]
+)
+
 -- name: lock
 SELECT FROM requests WHERE id = $1 FOR UPDATE
 
