@@ -95,8 +95,31 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: A cap withholds bans, which wait for an operator
-          description: Approve them in the console, or correct the measurements.
+          summary: A safeguard withholds bans, which wait for an operator
+          description: >-
+            `gridwarden bans list` names the cap. Approve the bans, or correct the measurements.
+            If all storages fail at once, check the daemon's own network and credentials.
+
+      - alert: GridwardenLongBan
+        expr: max by (job) (gridwarden_longest_wait_seconds{status="ban"}) > 6 * 3600
+        labels: {severity: warning}
+        annotations:
+          summary: The policies have kept an element out of use for six hours, outside any downtime
+          description: The console's overview and GET /api/v1/overdue give the element and the reason.
+
+      - alert: GridwardenLongHold
+        expr: max by (job) (gridwarden_longest_wait_seconds{status="hold"}) > 24 * 3600
+        labels: {severity: warning}
+        annotations:
+          summary: A storage has held requests for a day
+          description: The console's overview and GET /api/v1/overdue give the storage and the reason.
+
+      - alert: GridwardenStorageSectionMissing
+        expr: max by (job) (gridwarden_longest_wait_seconds{status="missing-section"}) > 600
+        labels: {severity: warning}
+        annotations:
+          summary: A storage that has bans or requests is missing from the configuration
+          description: Restore its section and reload, or run `gridwarden elements retire`.
 
       - alert: GridwardenPoliciesCrash
         expr: max by (job) (gridwarden_elements{status="Error"}) > 0

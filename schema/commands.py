@@ -20,3 +20,5 @@ class PauseState(BaseModel):
 
 class Reloaded(BaseModel):
     warnings: list[str]
+    changes: list[str] = []
+    """Such as `added storage.RAL-DISK`. Values are left out, since they may be secrets."""

@@ -163,7 +163,16 @@ class StatusPlan(WireModel):
     """Any other change of status."""
     withheld: list[PlannedChange] = []
     retired: list[RowKey] = []
-    """Rows of storages that the configuration no longer has."""
+    """Rows of storages that the configuration no longer has, and that hold nothing."""
+
+
+class PlannedStorage(WireModel):
+    name: str
+    change: str
+    """`ban`, `release`, or `keep` for one that stays although its section is missing."""
+    requests: int
+    """The unfinished requests that need it."""
+    reason: str
 
 
 class SiteOverview(WireModel):

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel
 
-from gridwarden.schema.elements import StatusPlan
+from gridwarden.schema.elements import PlannedStorage, StatusPlan
 from gridwarden.schema.scenarios import ScenarioPlan
 
 
@@ -10,3 +10,5 @@ class Plan(BaseModel):
     scenarios: ScenarioPlan
     status: StatusPlan
     """Given the deduced states that `scenarios` leads to."""
+    storages: list[PlannedStorage] = []
+    """The changes of storages that would hold or release requests."""

@@ -67,6 +67,14 @@ class SetStatus(TakeToken):
     reason: Reason
 
 
+class Retire(Command):
+    """Forgets elements with their bans, tokens, downtimes and measurements."""
+
+    name: Annotated[Names, Field(min_length=1, max_length=limits.ARRAY_ITEMS)]
+    element: Family | None = None
+    reason: Reason
+
+
 class ApproveBans(Command):
     """Lets withheld bans through: those of a cap, those of some elements, or all."""
 

@@ -7,6 +7,7 @@ from gridwarden.daemon.intake.intake import Intake
 from gridwarden.daemon.settings.file import ConfigFile
 from gridwarden.handlers.placement.job import PlacementJob
 from gridwarden.handlers.requests.job import RequestsJob
+from gridwarden.handlers.requests.view import backlogs
 from gridwarden.handlers.scenarios.job import ScenariosJob
 from gridwarden.handlers.scenarios.view import deduced_states
 from gridwarden.handlers.spine.job import Job
@@ -38,7 +39,7 @@ class Jobs:
 def assemble(spine: Spine, config: Config) -> Jobs:
     extend_import_path(config.import_path)
     jobs = Jobs(
-        StatusJob(spine, config, deduced_states),
+        StatusJob(spine, config, deduced_states, backlogs),
         RequestsJob(spine, config, storage_statuses),
         ScenariosJob(spine, config),
         PlacementJob(spine, config, storage_statuses),

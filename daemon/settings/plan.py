@@ -28,7 +28,8 @@ async def plan(jobs: Jobs, path: Path | None) -> Plan:
     config = await asyncio.to_thread(_read_rules, path)
     scenarios = await jobs.scenarios.plan(config)
     states = {vertex: change.after for vertex, change in scenarios.states.items()}
-    return Plan(scenarios=scenarios, status=await jobs.status.plan(config, states))
+    planner = jobs.status.planner(config, states)
+    return Plan(scenarios=scenarios, status=await planner.plan(), storages=planner.storages)
 
 
 async def plan_beside_the_daemon(running: Config, path: Path) -> Plan:

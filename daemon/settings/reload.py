@@ -1,6 +1,8 @@
 """Changes the rules of a running daemon: all of them, or none."""
 
 import asyncio
+from contextlib import suppress
+from datetime import timedelta
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
@@ -9,6 +11,7 @@ import structlog
 
 from gridwarden.daemon.runtime import systemd
 from gridwarden.daemon.runtime.daemon import Daemon
+from gridwarden.daemon.settings.changes import differences
 from gridwarden.daemon.settings.checks import find_faults, refuse_errors
 from gridwarden.daemon.settings.file import ConfigFile
 from gridwarden.daemon.telemetry import metrics
@@ -17,6 +20,7 @@ from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.schema.commands import Reloaded
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import Fault, FaultyFileError
+from gridwarden.schema.overdue import OverdueKind
 
 log = structlog.get_logger()
 
@@ -38,6 +42,8 @@ async def reload(daemon: Daemon, operator: Operator) -> Reloaded:
         systemd.notify_reloading()
         try:
             file, config, warnings = await asyncio.to_thread(_read, daemon.file.path, daemon.config)
+            changes = list(differences(daemon.config, config))
+            templates = _templates(daemon)
             await _switch(daemon, file, config, operator)
         except FaultyFileError as error:
             _count("refused")
@@ -50,8 +56,30 @@ async def reload(daemon: Daemon, operator: Operator) -> Reloaded:
         finally:
             systemd.notify("READY=1")
     _count("accepted")
-    log.info("reloaded", warnings=list(map(str, warnings)))
-    return Reloaded(warnings=list(map(str, warnings)))
+    changes += [
+        line.replace(" ", " template ", 1) for line in differences(templates, _templates(daemon))
+    ]
+    answer = Reloaded(
+        warnings=[*map(str, warnings), *await _kept_storages(daemon)], changes=changes
+    )
+    log.info("reloaded", **answer.model_dump())
+    return answer
+
+
+def _templates(daemon: Daemon) -> dict[str, str]:
+    sources = daemon.jobs.scenarios.templates.configured
+    return {source.file: source.digest for source in sources if source.file}
+
+
+async def _kept_storages(daemon: Daemon) -> list[str]:
+    with suppress(DatabaseUnavailableError):
+        return [
+            f"warning: storage {each.name} has no section, and is kept with all that it holds; "
+            f"restore the section, or run: gridwarden elements retire {each.name} --reason ..."
+            for each in await daemon.jobs.status.queries.overdue(timedelta())
+            if each.kind is OverdueKind.MISSING_SECTION
+        ]
+    return []
 
 
 def _read(path: Path | None, running: Config) -> tuple[ConfigFile, Config, list[Fault]]:

@@ -27,12 +27,12 @@ class TemplateStore:
 
     def __init__(self, settings: ScenarioSettings) -> None:
         self._settings = settings
-        self._configured = read_sources(settings.templates)
+        self.configured = read_sources(settings.templates)
 
     async def rulebook(self, connection: Connection) -> Rulebook:
         stored = await self._stored(connection)
         suspensions = {row[0]: row[1] for row in await connection.fetch(sql.suspensions)}
-        return Rulebook([*self._configured, *stored.values()], self._settings, suspensions)
+        return Rulebook([*self.configured, *stored.values()], self._settings, suspensions)
 
     async def reports(self, connection: Connection) -> list[TemplateReport]:
         library = await asyncio.to_thread(Library, *await self.rulebook(connection))
@@ -106,7 +106,7 @@ class TemplateStore:
         return after
 
     async def _entries(self, stored: Iterable[Source]) -> list[Entry]:
-        sources = [*self._configured, *stored]
+        sources = [*self.configured, *stored]
         return (await asyncio.to_thread(Library, sources, self._settings)).entries
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Protocol
 
 from gridwarden.handlers.spine.causes import CauseId
@@ -40,3 +41,19 @@ class DeducedStates(Protocol):
         self, connection: Connection, vertices: Collection[str]
     ) -> Mapping[str, DeducedState]:
         """The upper-case deduced state of each named vertex that has one."""
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """The unfinished requests that need one storage."""
+
+    requests: int = 0
+    held: int = 0
+    held_since: datetime | None = None
+
+
+class Backlogs(Protocol):
+    async def __call__(
+        self, connection: Connection, storages: Collection[str]
+    ) -> Mapping[str, Backlog]:
+        """The backlog of each named storage that has one."""

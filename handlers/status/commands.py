@@ -28,6 +28,7 @@ from gridwarden.schema.status_commands import (
     Command,
     EndSilence,
     RemoveDowntime,
+    Retire,
     Selection,
     SetStatus,
     Silence,
@@ -55,6 +56,9 @@ class Commands:
 
     async def release_token(self, operator: Operator, command: Selection) -> list[Row]:
         return await self.run(release, operator, command)
+
+    async def retire(self, operator: Operator, command: Retire) -> list[Row]:
+        return await self.run(retire, operator, command)
 
     async def approve_bans(self, operator: Operator, command: ApproveBans) -> list[Row]:
         return await self.run(approve, operator, command)
@@ -249,6 +253,18 @@ async def release(enforcer: Enforcer, operator: Operator, command: Selection) ->
         if row.held and "site_token" not in row.memory:
             await enforcer.decide(row, enforcer.release(row, cause))
     return list(dict.fromkeys(rows + await _decide_members(enforcer, closed, cause)))
+
+
+async def retire(enforcer: Enforcer, operator: Operator, command: Retire) -> list[Row]:
+    """Requests that need a retired storage fail."""
+    rows = await _select(enforcer, Selection(name=command.name, element=command.element))
+    for row in rows:
+        if row.is_storage and row.name in enforcer.rulebook.storages:
+            raise ConflictError(f"{row.name} has a [storage] section; remove that and reload first")
+    cause = enforcer.transaction.record_command(operator, f"retired {_names(rows)}")
+    for row in rows:
+        enforcer.retire(row, cause)
+    return rows
 
 
 async def approve(enforcer: Enforcer, operator: Operator, command: ApproveBans) -> list[Row]:

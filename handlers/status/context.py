@@ -1,13 +1,13 @@
 """What every part of the status job shares: the present rules, and a way to get an enforcer."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Mapping
 from contextlib import asynccontextmanager
 from typing import TypeVar
 
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.spine import Spine, transact
 from gridwarden.handlers.spine.transaction import Transaction
-from gridwarden.handlers.spine.views import DeducedStates
+from gridwarden.handlers.spine.views import Backlog, Backlogs, DeducedStates
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.decisions.elements import LoadedElements
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
@@ -17,9 +17,20 @@ Outcome = TypeVar("Outcome")
 Work = TypeVar("Work")
 
 
+async def _no_backlogs(connection: Connection, storages: Collection[str]) -> Mapping[str, Backlog]:
+    return {}
+
+
 class StatusContext:
-    def __init__(self, spine: Spine, config: Config, deduced_states: DeducedStates) -> None:
+    def __init__(
+        self,
+        spine: Spine,
+        config: Config,
+        deduced_states: DeducedStates,
+        backlogs: Backlogs | None = None,
+    ) -> None:
         self.spine = spine
+        self.backlogs = backlogs or _no_backlogs
         self._deduced_states = deduced_states
         self.adopt(config)
 

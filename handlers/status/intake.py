@@ -57,7 +57,14 @@ async def _apply_in_order(enforcer: Enforcer, items: Sequence[Item[Report]]) -> 
     for item in items:
         message = item.payload.message
         if message.deleted:
-            for row in rows_to_retire(message, enforcer.elements[message.name]):
+            rows = rows_to_retire(message, enforcer.elements[message.name])
+            if any(row.configured for row in rows):
+                item.refusal = (
+                    f"deleted: {message.name} comes from a [storage] section; remove the section, "
+                    "and then run: gridwarden elements retire"
+                )
+                continue
+            for row in rows:
                 enforcer.retire(row, item.cause)
             continue
         try:

@@ -14,7 +14,7 @@ from gridwarden.handlers.spine.inbox import Inbox
 from gridwarden.handlers.spine.job import Job, Retention, SettingFault
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.user_code.pool import PluginPool
-from gridwarden.handlers.spine.views import DeducedStates
+from gridwarden.handlers.spine.views import Backlogs, DeducedStates
 from gridwarden.handlers.spine.work.tasks import EffectWorker, Retry, TimerWorker
 from gridwarden.handlers.spine.work.topics import Subscription, TaskKind
 from gridwarden.handlers.spine.work.workers import Worker
@@ -39,10 +39,12 @@ from gridwarden.handlers.status.measurements.probes import Prober
 from gridwarden.handlers.status.notifications import silences
 from gridwarden.handlers.status.notifications.digests import DELIVERY, DigestWorker
 from gridwarden.handlers.status.notifications.sender import NotificationSender
+from gridwarden.handlers.status.plan import Planner
 from gridwarden.handlers.status.rehearsal import RehearsedPoller, RehearsedProber, RehearsedSender
 from gridwarden.schema import status_commands
 from gridwarden.schema.config import Config
 from gridwarden.schema.elements import ElementChanged, Evaluation, StatusPlan
+from gridwarden.schema.overdue import OverdueKind
 from gridwarden.schema.queues import Queue
 from gridwarden.schema.status_commands import Command
 
@@ -54,6 +56,7 @@ _STEPS: dict[str, tuple[type[Command], Callable[[Enforcer, Operator, Any], Await
     "set-status": (status_commands.SetStatus, commands.set_status),
     "take-token": (status_commands.TakeToken, commands.take),
     "release-token": (status_commands.Selection, commands.release),
+    "retire": (status_commands.Retire, commands.retire),
     "approve-bans": (status_commands.ApproveBans, commands.approve),
     "add-downtime": (status_commands.AddDowntime, commands.add_downtime),
     "remove-downtime": (status_commands.RemoveDowntime, commands.remove_downtime),
@@ -65,9 +68,15 @@ _STEPS: dict[str, tuple[type[Command], Callable[[Enforcer, Operator, Any], Await
 class StatusJob(Job):
     name = "status"
 
-    def __init__(self, spine: Spine, config: Config, deduced_states: DeducedStates) -> None:
+    def __init__(
+        self,
+        spine: Spine,
+        config: Config,
+        deduced_states: DeducedStates,
+        backlogs: Backlogs | None = None,
+    ) -> None:
         super().__init__(spine, config)
-        self._context = context = StatusContext(spine, config, deduced_states)
+        self._context = context = StatusContext(spine, config, deduced_states, backlogs)
         self._storages = Storages(config)
         self._pool = PluginPool(config.import_path)
         if rehearsal := spine.rehearsal:
@@ -146,7 +155,9 @@ class StatusJob(Job):
         self.config = config
 
     async def _adopt(self, cause: CauseId | None, enforcer: Enforcer) -> None:
-        await reconfigure.adopt(enforcer, self._context.config, self.config, cause)
+        await reconfigure.adopt(
+            enforcer, self._context.config, self.config, cause, self._context.backlogs
+        )
         self.poller.start_polling(enforcer.transaction)
 
     async def close(self) -> None:
@@ -175,7 +186,10 @@ class StatusJob(Job):
 
         `states` replaces the deduced state of some vertices; None withdraws one.
         """
-        return await plan.Planner(self._context, config, states or {}).plan()
+        return await self.planner(config, states or {}).plan()
+
+    def planner(self, config: Config, states: Mapping[str, str | None]) -> Planner:
+        return Planner(self._context, config, states)
 
     def retention(self) -> Sequence[Retention]:
         age = self.config.status.history_retention
@@ -187,5 +201,10 @@ class StatusJob(Job):
             return {"elements": await queries.all_elements(connection)}
 
     async def gauges(self) -> Mapping[str, Mapping[str, int]]:
+        overdue = await self.queries.overdue(timedelta())
+        now, longest = self.spine.clock.now(), dict.fromkeys(OverdueKind, 0)
+        for each in overdue:
+            longest[each.kind] = max(longest[each.kind], round((now - each.since).total_seconds()))
         async with self.spine.database.connection() as connection:
-            return await queries.gauges(connection)
+            waits = {kind.value: seconds for kind, seconds in longest.items()}
+            return await queries.gauges(connection) | {"longest_wait_seconds": waits}

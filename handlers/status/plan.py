@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.user_code.pool import PluginPool
+from gridwarden.handlers.spine.views import Backlog
 from gridwarden.handlers.status import store
 from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core.decision import Decision, decide, select_actions
@@ -17,7 +19,11 @@ from gridwarden.handlers.status.decisions.freezes import Freezes
 from gridwarden.handlers.status.decisions.safeguards import apply_caps
 from gridwarden.handlers.status.decisions.user_policies import ask_user_policies
 from gridwarden.handlers.status.intake import absorb
-from gridwarden.handlers.status.reconfigure import forget_unfed_downtimes, storage_message
+from gridwarden.handlers.status.reconfigure import (
+    forget_unfed_downtimes,
+    storage_message,
+    worth_keeping,
+)
 from gridwarden.handlers.status.recorder import known
 from gridwarden.schema.config import Config
 from gridwarden.schema.elements import (
@@ -25,6 +31,7 @@ from gridwarden.schema.elements import (
     Evaluation,
     Family,
     PlannedChange,
+    PlannedStorage,
     PolicyResult,
     RowKey,
     StatusPlan,
@@ -106,6 +113,8 @@ class Planner:
         self._rulebook = Rulebook(config.status, config.storage)
         self._pool = PluginPool(config.import_path)
         self._plan = StatusPlan()
+        self.storages: list[PlannedStorage] = []
+        """Filled by `plan`: the storages whose change concerns requests."""
         self._sites: set[str] = set()
         self._members: dict[str, dict[str, Witness]] = {}
         """For each site, one member in each status that the plan leads to."""
@@ -128,6 +137,7 @@ class Planner:
                 loaded.members = self._members
                 for row in [row for row in loaded if row.element == Family.SITE]:
                     await self._enter(loaded, counter, row)
+                await self._count_requests(connection)
         finally:
             await self._pool.restart()
         return self._plan
@@ -146,11 +156,13 @@ class Planner:
         for name in loaded.elements.keys() & self._config.storage.keys():
             self._register(loaded, name)
         forget_unfed_downtimes(loaded)
+        missing = {row.name for row in loaded if row.configured} - self._config.storage.keys()
+        await self._plan_missing(loaded, missing)
         for row in list(loaded):
             if row.element == Family.SITE:
                 self._sites.add(row.name)
-            elif row.configured and row.name not in self._config.storage:
-                self._plan.retired.append(RowKey(**_key(row)))
+            elif row.name in missing and row.element == Family.RESOURCE:
+                continue
             else:
                 status = await self._enter(loaded, counter, row)
                 if row.site and row.speaks_for_site:
@@ -158,18 +170,44 @@ class Planner:
                         status, Witness(row.name, None)
                     )
 
+    async def _plan_missing(self, loaded: LoadedElements, names: set[str]) -> None:
+        backlogs = await self._context.backlogs(loaded.connection, names)
+        for name in sorted(names):
+            rows = [row for row in loaded.elements[name] if row.element == Family.RESOURCE]
+            backlog = backlogs.get(name, Backlog())
+            if worth := worth_keeping(rows, backlog, loaded.seconds):
+                reason = f"its section is missing, and it has {', '.join(worth)}"
+                kept = PlannedStorage(
+                    name=name, change="keep", requests=backlog.requests, reason=reason
+                )
+                self.storages.append(kept)
+            else:
+                self._plan.retired += [RowKey(**_key(row)) for row in rows]
+
+    async def _count_requests(self, connection: Connection) -> None:
+        for change, rows in (("ban", self._plan.banned), ("release", self._plan.released)):
+            reasons = {row.name: row.reason for row in rows if row.name in self._config.storage}
+            backlogs = await self._context.backlogs(connection, reasons)
+            self.storages += [
+                PlannedStorage(
+                    name=name, change=change, requests=found.requests, reason=reasons[name]
+                )
+                for name, found in sorted(backlogs.items())
+            ]
+
     def _register(self, loaded: LoadedElements, name: str) -> None:
         message, rows = storage_message(self._config, name), loaded.elements[name]
         rows[:] = [row for row in rows if row.is_storage or row.element != Family.RESOURCE]
         meant = rows_meant(self._rulebook, message, rows, loaded.now)
         for row in absorb(loaded, Report(message, {}), meant, known(None)):
             row.site = message.site or row.site
+            row.memory.pop("missing_since", None)
 
     async def _enter(self, loaded: LoadedElements, counter: BanCounter, row: Row) -> Status:
         if row.held:
             return row.status
         decision, plan = await _try(loaded, counter, self._pool, row, at_once=False), self._plan
-        if decision.withheld_by:
+        if decision.withheld_by and not row.withheld_by:
             changes = plan.withheld
         elif decision.status is row.status:
             return row.status

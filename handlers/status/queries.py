@@ -4,7 +4,7 @@ import base64
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import astuple, dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import orjson
@@ -19,6 +19,7 @@ from gridwarden.handlers.status.core.decision import USABLE
 from gridwarden.handlers.status.core.rows import BY_HAND, Row
 from gridwarden.handlers.status.measurements.poller import SourcePoller
 from gridwarden.handlers.status.notifications import silences
+from gridwarden.handlers.status.overdue import find_overdue
 from gridwarden.schema.elements import (
     Element,
     ElementDetail,
@@ -31,6 +32,7 @@ from gridwarden.schema.elements import (
 from gridwarden.schema.faults import InputError, NotFoundError
 from gridwarden.schema.measurements import DOWNTIME
 from gridwarden.schema.names import Name
+from gridwarden.schema.overdue import Overdue
 from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.status_commands import Silence
 from gridwarden.schema.status_tables import RowSelection
@@ -70,6 +72,7 @@ class Queries:
     def __init__(self, context: StatusContext, poller: SourcePoller) -> None:
         self._connect = context.spine.database.connection
         self._clock = context.spine.clock
+        self._context = context
         self._poller = poller
         self.availability = AvailabilityReports(context.spine)
 
@@ -96,6 +99,9 @@ class Queries:
     async def sites(self) -> list[SiteOverview]:
         async with self._connect() as connection:
             return await overview(connection)
+
+    async def overdue(self, after: timedelta) -> list[Overdue]:
+        return await find_overdue(self._context, after)
 
     async def members_in_use(self, sites: Collection[str]) -> int:
         """How many members of these sites have a row in a usable status."""

@@ -35,3 +35,16 @@ tests:
       - expr: count by (owned_job) (ALERTS{alertname="GridwardenNoOwner", alertstate="firing"})
         eval_time: 25m
         exp_samples: [{labels: '{owned_job="scenarios"}', value: 1}]
+
+  - name: a ban alerts after six hours, and a hold after a day
+    interval: 1h
+    input_series:
+      - {series: 'gridwarden_longest_wait_seconds{job="g", status="ban"}', values: 0+3600x30}
+      - {series: 'gridwarden_longest_wait_seconds{job="g", status="hold"}', values: 0+3600x30}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertname=~"GridwardenLong.*", alertstate="firing"})
+        eval_time: 7h
+        exp_samples: [{labels: '{alertname="GridwardenLongBan"}', value: 1}]
+      - expr: count(ALERTS{alertname=~"GridwardenLong.*", alertstate="firing"})
+        eval_time: 25h
+        exp_samples: [{labels: '{}', value: 2}]

@@ -20,7 +20,7 @@ from gridwarden.schema.elements import (
     SourceState,
 )
 from gridwarden.schema.pages import Page, page_of
-from gridwarden.schema.status_commands import ApproveBans, Selection, SetStatus, TakeToken
+from gridwarden.schema.status_commands import ApproveBans, Retire, Selection, SetStatus, TakeToken
 from gridwarden.schema.statuses import Status
 
 router = APIRouter(prefix="/api/v1", tags=["elements"])
@@ -112,6 +112,12 @@ async def release_token(caller: Operating, daemon: Running, order: Selection) ->
     """Return rows to the policies, which decide at once."""
     operator = caller.acting(order.reason or "")
     return _page(await daemon.jobs.status.commands.release_token(operator, order))
+
+
+@router.post("/elements/retire")
+async def retire_elements(caller: Operating, daemon: Running, order: Retire) -> Page[Element]:
+    """Forget elements for good. The requests that a retired storage held then fail."""
+    return _page(await daemon.jobs.status.commands.retire(caller.acting(order.reason), order))
 
 
 @router.post("/bans/approve")

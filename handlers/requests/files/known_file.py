@@ -110,8 +110,9 @@ class KnownFile:
         except StorageError as error:
             note_link(error, source, target)
             if isinstance(error, _STORAGES_FAULT):
-                at_fault = (end for end in _ends(source, target) if end.storage == error.storage)
-                self.execution.tally.errors.extend((end, str(error)) for end in at_fault)
+                for end in _ends(source, target):
+                    if end.storage == error.storage:
+                        self.execution.blame(end, self.lfn, str(error))
             raise
 
     @contextmanager
@@ -119,7 +120,8 @@ class KnownFile:
         """As `blaming`, and count a success for both ends."""
         with self.blaming(source, target):
             yield
-        self.execution.tally.succeeded.update(_ends(source, target))
+        for end in _ends(source, target):
+            self.execution.tally.note_success(end, self.lfn)
 
 
 def _ends(source: str | None, target: str | None) -> list[Use]:

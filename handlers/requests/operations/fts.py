@@ -192,5 +192,5 @@ async def _adopt(file: LockedFile, outcome: FtsOutcome) -> Exception | None:
         "DESTINATION": Use(outcome.target, Access.WRITE),
     }
     if outcome.recoverable and (side := sides.get(outcome.reason.partition(" ")[0])):
-        file.execution.tally.errors.append((side, reason))
+        file.execution.blame(side, file.lfn, reason)
     return TemporaryError(reason) if outcome.recoverable else PermanentError(reason)

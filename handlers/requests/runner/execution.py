@@ -12,7 +12,7 @@ import structlog
 from pydantic import JsonValue
 
 from gridwarden.handlers.connectors.storage import Storage
-from gridwarden.handlers.connectors.storage.errors import UnavailableError
+from gridwarden.handlers.connectors.storage.errors import StorageError, UnavailableError
 from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.progress import Unit
@@ -23,7 +23,8 @@ from gridwarden.handlers.requests.runner.holds import Demand, HeldError, Use
 from gridwarden.handlers.requests.runner.lockstep import Lockstep
 from gridwarden.handlers.requests.runner.postponement import PostponedError, next_look
 from gridwarden.handlers.requests.runner.queue import Claim
-from gridwarden.handlers.requests.runner.results import Checkpoint, LeaseLostError, Tally
+from gridwarden.handlers.requests.runner.results import Checkpoint, LeaseLostError
+from gridwarden.handlers.requests.runner.tally import Tally
 from gridwarden.handlers.requests.runner.time_limit import TimeLimit
 from gridwarden.handlers.requests.store import Memory, Stored
 from gridwarden.handlers.spine.errors import (
@@ -35,6 +36,7 @@ from gridwarden.handlers.spine.work.backoff import backoff
 from gridwarden.schema.config.requests import HandlerSettings
 from gridwarden.schema.faults import InputError, describe
 from gridwarden.schema.requests import File, FileStatus, Operation
+from gridwarden.schema.statuses import Access
 from gridwarden.schema.text import storable
 
 NOBODYS_FAULT = (DatabaseUnavailableError, LeaseLostError)
@@ -80,6 +82,9 @@ class Execution:
         self._under_way: dict[int, File] = {}
         self._unsaved: list[Unit] = []
         self._failures: list[Failure] = []
+        self._required: set[Use] = set()
+        self._blamed: dict[str | None, str] = {}
+        """By LFN: the storage at which the file's transfer has just failed."""
         self._most_attempts = 0
         self._has_logged = False
         self._follows_up = stored.memory is not None
@@ -111,8 +116,15 @@ class Execution:
 
     async def require(self, uses: Iterable[Use]) -> None:
         """Raise `HeldError` unless all of these are usable at this moment."""
-        if unusable := await self.context.holds.unusable(Demand(set(uses), self.identity.group)):
+        demand = Demand(set(uses), self.identity.group)
+        self._required.update(demand.uses)
+        if unusable := await self.context.holds.unusable(demand):
             raise HeldError(unusable)
+
+    def blame(self, use: Use, lfn: str, error: str) -> None:
+        """Count a file's failure against a storage, for the policies that judge the storage."""
+        self.tally.note_failure(use, lfn, error)
+        self._blamed[lfn] = use.storage
 
     async def confirm(self) -> None:
         """Raise `LeaseLostError` if the request is no longer ours."""
@@ -264,6 +276,27 @@ class Execution:
         waited = self.now - (self.operation.submit_time or self.now)
         self.come_back_at(self.now + next_look(waited, self._settings))
 
+    async def _settle_failure(self, file: File, error: Exception) -> None:
+        """A storage whose ban is withheld should hold the file, so no attempt is spent there."""
+        storage = self._blamed.pop(file.lfn, None)
+        if storage is None and isinstance(error, StorageError):
+            storage, removal = error.storage, Use(error.storage, Access.REMOVE)
+            if isinstance(error, UnavailableError) and removal in self._required:
+                self.tally.note_failure(removal, str(file.lfn), str(error))
+        may_pass = isinstance(error, TemporaryError)
+        if (
+            storage
+            and may_pass
+            and await self.context.holds.is_withheld(storage, self.identity.group)
+        ):
+            progress.set_status(file, FileStatus.WAITING)
+            self._postpone(file, str(error))
+            self._dealt_with.add(id(file))
+            self._unsaved.append(file)
+            self._failures.append(failure_of(error, str(file.error), self.operation, final=False))
+        else:
+            self.settle(file, error)
+
     async def _submit_recalls(self) -> None:
         waiting = {str(file.lfn): file for file in self.waiting_files}
         for lfn, error in (await self.recalls.submit(waiting)).items():
@@ -283,7 +316,7 @@ class Execution:
         except NOBODYS_FAULT:
             raise
         except Exception as error:
-            self.settle(file, error)
+            await self._settle_failure(file, error)
         else:
             if id(file) in self._dealt_with:
                 return

@@ -6,7 +6,7 @@ new status is there when the hold is about to be stored.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from gridwarden.handlers.requests import store
@@ -54,9 +54,11 @@ class HeldError(Exception):
         self.uses = frozenset(uses)
 
 
-def explain(obstacles: Obstacles) -> str:
+def explain(obstacles: Obstacles, configured: Container[str] | None = None) -> str:
     return "held by " + "; ".join(
         f"{use.storage}, whose {use.access} is {found.status}"
+        if configured is None or use.storage in configured
+        else f"{use.storage}, whose [storage] section is missing"
         for use, found in sorted(obstacles.items())
     )
 
@@ -70,6 +72,12 @@ class Holds:
     async def unusable(self, demand: Demand) -> Obstacles:
         return await self._questions.ask(demand) if demand.uses else {}
 
+    async def is_withheld(self, storage: str, group: str | None) -> bool:
+        """Whether a safeguard keeps the storage in use although the policies want to ban it."""
+        async with self._job.spine.database.connection() as connection:
+            statuses = await self._statuses(connection, [storage], self._vo_of(group))
+        return any(found.withheld for found in statuses.values())
+
     async def obstacles(
         self, transaction: Transaction, demands: Sequence[Demand]
     ) -> list[Obstacles]:
@@ -77,6 +85,9 @@ class Holds:
         if any(demand.uses for demand in demands):
             await transaction.connection.execute(sql.keep_statuses_from_waking)
         return await self._find_obstacles(transaction.connection, demands)
+
+    def explain(self, obstacles: Obstacles) -> str:
+        return explain(obstacles, self._job.config.storage)
 
     async def add(self, transaction: Transaction, held: Iterable[tuple[Stored, Obstacles]]) -> None:
         if rows := [
@@ -113,9 +124,11 @@ class Holds:
         await self._questions.close()
 
     def _allows(self, use: Use, found: StorageStatus) -> bool:
-        # What needs a storage that is no longer configured must not wait, but fail.
         config = self._job.config
-        return found.status in config.requests.usable or use.storage not in config.storage
+        if use.storage not in config.storage:
+            # Its section may be missing by mistake. Only once it is retired do its requests fail.
+            return not found.configured
+        return found.status in config.requests.usable
 
     def _vo_of(self, group: str | None) -> str:
         return self._job.config.requests.vo_of_group.get(group or "", ALL)

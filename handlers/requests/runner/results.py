@@ -1,6 +1,5 @@
 """Stores what executions achieve: file by file while they run, and whole when they end."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,10 +11,10 @@ from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.progress import Unit
 from gridwarden.handlers.requests.runner import queue
 from gridwarden.handlers.requests.runner.abandoned import abandon
-from gridwarden.handlers.requests.runner.holds import Demand, Holds, Obstacles, Use, explain
+from gridwarden.handlers.requests.runner.holds import Demand, Holds, Obstacles, Use
 from gridwarden.handlers.requests.runner.queue import Claim
+from gridwarden.handlers.requests.runner.tally import Tally, announce
 from gridwarden.handlers.requests.store import Stored
-from gridwarden.handlers.spine.followups import TRANSFER_OUTCOMES, TransferOutcomes
 from gridwarden.handlers.spine.pause import is_paused
 from gridwarden.handlers.spine.spine import Spine, transact
 from gridwarden.handlers.spine.transaction import Transaction
@@ -27,14 +26,6 @@ log = structlog.get_logger()
 
 class LeaseLostError(Exception):
     """The request was cancelled, or somebody else has it now. Nothing more may be done for it."""
-
-
-@dataclass
-class Tally:
-    """How storages fared at their own ends of transfers."""
-
-    succeeded: Counter[Use] = field(default_factory=Counter)
-    errors: list[tuple[Use, str]] = field(default_factory=list)
 
 
 @dataclass
@@ -103,16 +94,18 @@ class Results:
         obstacles = await self._holds.obstacles(transaction, demands)
         held = await queue.lock_leased(transaction.connection, (each.claim for each in results))
         holds = [
-            (result.stored, _conclude(transaction, result, in_its_way))
+            (result.stored, _conclude(transaction, result, in_its_way, self._holds))
             for result, in_its_way in zip(results, obstacles, strict=True)
             if result.claim in held
         ]
         await store.update(transaction, [stored for stored, _ in holds])
         await self._holds.add(transaction, holds)
-        _announce(transaction, [result.tally for result in results])
+        announce(transaction, [result.tally for result in results])
 
 
-def _conclude(transaction: Transaction, result: Result, obstacles: Obstacles) -> Obstacles:
+def _conclude(
+    transaction: Transaction, result: Result, obstacles: Obstacles, holds: Holds
+) -> Obstacles:
     """Word the request's error and record the change. Returns what holds it."""
     stored, request = result.stored, result.stored.request
     status, operation = request.status, request.current
@@ -125,7 +118,7 @@ def _conclude(transaction: Transaction, result: Result, obstacles: Obstacles) ->
     elif not result.held_by <= obstacles.keys():
         stored.due = transaction.now
     elif holding := {use: obstacles[use] for use in sorted(result.held_by)}:
-        error = explain(holding)
+        error = holds.explain(holding)
     request.overwrite(error=error)
     if (status, error) != result.before:
         change = error if holding else f"is {status}" + (f": {error}" if error else "")
@@ -158,22 +151,10 @@ async def _save(
     if states:
         keys = zip(*states, strict=True)
         await connection.execute(queue.sql.save_progress, *keys, list(states.values()))
-    _announce(transaction, [checkpoint.tally for checkpoint in checkpoints])
+    announce(transaction, [checkpoint.tally for checkpoint in checkpoints])
     paused = await is_paused(connection)
     return [(checkpoint.claim in held, paused) for checkpoint in checkpoints]
 
 
 def _state(unit: Unit) -> Mapping[str, object]:
     return unit.model_dump(mode="json", by_alias=True)
-
-
-def _announce(transaction: Transaction, tallies: Sequence[Tally | None]) -> None:
-    succeeded: Counter[Use] = Counter()
-    errors: list[tuple[Use, str]] = []
-    for tally in filter(None, tallies):
-        succeeded.update(tally.succeeded)
-        errors += tally.errors
-    failed, last_errors = Counter(use for use, _ in errors), dict(errors)
-    for use in sorted(succeeded | failed):
-        outcomes = TransferOutcomes(*use, succeeded[use], failed[use], last_errors.get(use, ""))
-        transaction.announce(TRANSFER_OUTCOMES, outcomes, None)

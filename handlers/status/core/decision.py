@@ -64,6 +64,11 @@ def decide(rulebook: Rulebook, row: Row, facts: Facts, *, damped: bool = True) -
         # Bad news need not wait for the missing answer, but good news does.
         decision.status, decision.postponed = row.status, True
         return decision
+    if "missing_since" in row.memory:
+        # The rules that caused a ban may be missing too, and no probe can test the storage.
+        worst = max(row.status, decision.status, key=_HARM.__getitem__)
+        decision.keep(worst, "Kept, although its [storage] section is missing")
+        return decision
     if row.gated and decision.status in USABLE:
         _gate(decision, row, facts, rulebook.lifetimes[Status.PROBING])
     if damped and decision.status is not row.status and row.status is not Status.PROBING:

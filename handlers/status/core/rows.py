@@ -51,6 +51,9 @@ class Memory(TypedDict, total=False):
     """When each source was asked for a missing measurement."""
     warn_at: float
     """When the token's owner is to be warned."""
+    withheld_since: float
+    missing_since: float
+    """Since when the storage has been kept without a `[storage]` section."""
     written_folders: list[str]
     seen_folders: list[str]
     """Where transfers have written files, and the top folders of others. The probe tries these."""

@@ -146,6 +146,10 @@ class Enforcer(LoadedElements):
         if row.withheld_by not in (None, decision.withheld_by):
             self.make_room(row)  # It may have been woken for a place that is still free.
         row.reason, row.withheld_by = decision.reason, decision.withheld_by
+        if row.withheld_by:
+            memory.setdefault("withheld_since", self.seconds)
+        elif "withheld_since" in memory:
+            del memory["withheld_since"]
         # If a winning verdict has just changed, it explains the decision. Otherwise, or after an
         # approval, also cite the trigger.
         prompt = None if news and not approved else trigger
