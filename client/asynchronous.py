@@ -42,7 +42,7 @@ class AsyncClient(Api):
 
     def __init__(self, **options: Unpack[Options]) -> None:
         config = _checked(options)
-        self._broker = options.get("broker")
+        self._broker = config.broker.url.get_secret_value() if config.broker.url else None
         self._timeout = options.get("timeout", config.client.timeout.total_seconds())
         url = config.client.url or config.http.url
         daemon = Endpoint(url, options.get("token"), config.client.ca, self._timeout)

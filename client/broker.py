@@ -8,8 +8,8 @@ from weakref import WeakValueDictionary
 import aio_pika
 import aiormq
 from aio_pika.abc import AbstractChannel, AbstractConnection
-from yarl import URL
 
+from gridwarden.client.broker_nodes import BrokerNodes
 from gridwarden.client.errors import ClientError, RefusedError, UnreachableError, describe_failure
 from gridwarden.client.messages import Message, Receipt, Via
 
@@ -20,9 +20,9 @@ class BrokerLink:
     """A channel that is opened on first use, and again after it is lost."""
 
     def __init__(self, url: str, timeout: float) -> None:
-        self.place = str(URL(url).with_user(None).with_query(None))
+        self.nodes = BrokerNodes(url)
+        self.place = self.nodes.place
         self.timeout = timeout
-        self._url = url
         self._connection: AbstractConnection | None = None
         self._channel: AbstractChannel | None = None
         self._opening = asyncio.Lock()
@@ -31,18 +31,16 @@ class BrokerLink:
         async with self._opening:
             if self._channel is None or self._channel.is_closed:
                 await self.close()
-                self._connection = await self._connect()
+                self._connection = await self.nodes.connect()
                 self._channel = await self._connection.channel(on_return_raises=True)
             return self._channel
 
-    async def _connect(self) -> AbstractConnection:
-        connection = aio_pika.Connection(URL(self._url))
-        try:
-            await connection.connect()
-        except BaseException:
-            await connection.close()  # Or its finaliser tries to, on whichever thread collects it.
-            raise
-        return connection
+    async def abandon(self, channel: AbstractChannel) -> None:
+        """Leave the node that has failed `channel`, unless another caller has already left it."""
+        async with self._opening:
+            if channel is self._channel:
+                self.nodes.move_on()
+                await self.close()
 
     async def close(self) -> None:
         connection, self._connection, self._channel = self._connection, None, None
@@ -79,35 +77,48 @@ class BrokerRoute:
 
     async def deliver(self, message: Message) -> Receipt:
         async with self._flights.setdefault(message.id, asyncio.Lock()):
-            with self._link.failures():
-                try:
-                    async with asyncio.timeout(self._link.timeout):
-                        await self._publish(message)
-                except TimeoutError:
-                    await self._link.close()  # A silent connection may be dead for good.
-                    raise
+            if refusal := await self._publish_at_any_node(message):
+                raise self._link.unreachable(refusal)
         return Receipt(message.id, Via.BROKER, self.place)
 
     async def close(self) -> None:
         await self._link.close()
 
-    async def _publish(self, message: Message) -> None:
+    async def _publish_at_any_node(self, message: Message) -> str | None:
+        """A node that fails may have stored the message. The message id makes a repeat harmless."""
+        link, now = self._link, asyncio.get_running_loop().time
+        deadline, nodes_left = now() + link.timeout, len(link.nodes)
+        while True:
+            with link.failures():
+                async with asyncio.timeout_at(deadline):
+                    channel = await link.channel()
+            try:
+                with link.failures():
+                    async with asyncio.timeout((deadline - now()) / nodes_left):
+                        return await self._publish(channel, message)
+            except UnreachableError:
+                await link.abandon(channel)
+                if not (nodes_left := nodes_left - 1):
+                    raise
+
+    async def _publish(self, channel: AbstractChannel, message: Message) -> str | None:
+        """Returns the reason if the queue does not take the message, as it would on any node."""
         letter = aio_pika.Message(
             message.body,
             message_id=message.id,
             content_type="application/json",
             delivery_mode=aio_pika.DeliveryMode.PERSISTENT,
         )
-        channel = await self._link.channel()
         try:
             await channel.default_exchange.publish(letter, message.queue.value, mandatory=True)
         except aiormq.PublishError:
-            cause = f"no queue {message.queue} yet; `gridwarden run` declares it"
-            raise self._link.unreachable(cause) from None
+            return f"no queue {message.queue} yet; `gridwarden run` declares it"
         except aiormq.DeliveryError:
-            raise self._link.unreachable(f"the queue {message.queue} takes no more") from None
+            return f"the queue {message.queue} takes no more"
         except aiormq.ChannelPreconditionFailed as error:
-            # The channel's end fails every message in flight; only one of them is to blame.
+            # The channel's end fails every message in flight; only one of them is to blame,
+            # and only the broker's text says which.
             if f"message size {len(message.body)} " in str(error):
                 raise RefusedError(f"the broker at {self.place}: {error}") from None
             raise
+        return None

@@ -13,6 +13,7 @@ from pydantic import SecretStr, ValidationError
 
 from gridwarden.client.calls import Endpoint, segment
 from gridwarden.schema.config import Config
+from gridwarden.schema.config.broker_url import node_urls
 from gridwarden.schema.config.paths import expand_path
 from gridwarden.schema.config.secrets import UnreadSecret
 from gridwarden.schema.faults import (
@@ -38,7 +39,8 @@ class Options(TypedDict, total=False):
     """What a client is made with. The names mean what they do in `[client]`."""
 
     url: str
-    broker: str | None
+    broker: str | Sequence[str] | None
+    """A URL, or one for each node of a cluster."""
     proxies: Sequence[str]
     spool: str | Path | bool
     """A folder; true for the usual one; false to raise an error instead of spooling."""
@@ -128,10 +130,20 @@ def state_folder(config: Config) -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or expand_path("~/.local/state")) / "gridwarden"
 
 
-def usual_spool(config: Config, destination: str) -> Path:
-    """Each destination has its own spool, so that no message reaches another installation."""
-    address = destination.partition("://")[2].rpartition("@")[2].partition("?")[0]
-    return state_folder(config) / "spool" / segment(address.rstrip("/").replace(":", "-"))
+def usual_spool(config: Config, destination: str | Sequence[str]) -> Path:
+    """Each destination has its own, so that no message strays into another installation.
+
+    A cluster uses the spool that any of its nodes already has, so its list may change.
+    """
+    text = destination if isinstance(destination, str) else " ".join(destination)
+    urls = node_urls(text) if text.startswith("amqp") else [text]
+    folders = [state_folder(config) / "spool" / _spool_name(url) for url in urls]
+    return next(filter(os.path.isdir, folders), folders[0])
+
+
+def _spool_name(url: str) -> str:
+    address = url.partition("://")[2].rpartition("@")[2].partition("?")[0]
+    return segment(address.rstrip("/").replace(":", "-"))
 
 
 def load_config(path: Path | None, *sections: str) -> Config:

@@ -1,7 +1,8 @@
 """Sends stored events and replies, and deletes each once the broker has confirmed it."""
 
 import asyncio
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
 import structlog
@@ -9,20 +10,24 @@ from aiormq import Channel, DeliveryError
 from asyncpg import Record
 
 from gridwarden.daemon.broker import backlog
-from gridwarden.daemon.broker.publishing import Letter, failures_of, publish
+from gridwarden.daemon.broker.publishing import Letter
+from gridwarden.daemon.broker.sender import Errors, Sender, is_refusal
 from gridwarden.daemon.runtime.lifecycle import Lifecycle, wait_for
 from gridwarden.daemon.telemetry import metrics
+from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.transaction import OUTBOX_WORKER
 from gridwarden.handlers.spine.work.workers import POLL
+from gridwarden.schema.faults import describe
 
 sql = Statements(__file__)
 log = structlog.get_logger()
 
 _BATCH = 256
-_CONFIRM_SECONDS = 20
+# Every subscriber gets a refused event again, so few are retried until the broker takes one.
+_RETRY_BATCH, _RETRY_SECONDS = 32, 5
 _GIVE_WAY_SECONDS = 0.5
 # Under a lasting overload, work should wait in the broker's queues and not pile up here.
 _LONGEST_GIVING_WAY = timedelta(seconds=30)
@@ -33,42 +38,55 @@ class Outbox:
         self._spine = spine
         self._lifecycle = lifecycle
         self._intake_ended = intake_ended
+        self._retry_at = 0.0
 
     async def send(self, channel: Channel) -> None:
         """Returns if the channel closes, or once the outbox is empty after the last write."""
-        wakeup = self._spine.wakeups[OUTBOX_WORKER]
+        wakeup, sender = self._spine.wakeups[OUTBOX_WORKER], Sender(channel.connection)
         while not channel.is_closed:
             wakeup.clear()
             is_last_round = self._intake_ended.is_set()
             try:
                 with self._lifecycle.busy(OUTBOX_WORKER):
-                    sent = await self._send_batch(channel)
+                    more = await self._send_new(sender) | await self._send_refused(sender)
             except DatabaseUnavailableError as error:
                 self._lifecycle.database_outage.note(error)
-                sent = 0
-            if sent < _BATCH:
+                more = False
+            if not more:
                 if is_last_round:
                     return
                 await wait_for(wakeup, POLL.total_seconds())
 
-    async def _send_batch(self, channel: Channel) -> int:
+    async def _send_new(self, sender: Sender) -> bool:
+        """True if more may be waiting."""
+        rows, _ = await self._send_batch(sender, sql.oldest, _BATCH)
+        if len(rows) == _BATCH and backlog.exists():
+            await self._give_way(rows[0]["at"])
+        return len(rows) == _BATCH
+
+    async def _send_refused(self, sender: Sender) -> bool:
+        """True if the broker now takes events that it had refused."""
+        if time.monotonic() < self._retry_at:
+            return False
+        _, confirmed = await self._send_batch(sender, sql.longest_refused, _RETRY_BATCH)
+        self._retry_at = 0 if confirmed else time.monotonic() + _RETRY_SECONDS
+        return confirmed > 0
+
+    async def _send_batch(
+        self, sender: Sender, choose: str, most: int
+    ) -> tuple[Sequence[Record], int]:
+        """The rows that were tried, and how many of them the broker has confirmed."""
         async with self._spine.database.connection() as connection, connection.transaction():
             if not await connection.fetchval(sql.try_lock):
-                return 0
-            rows = await connection.fetch(sql.oldest, _BATCH)
-            if not rows:
-                return 0
-            confirmed, failure = await _publish_all(channel, rows)
-            await connection.execute(sql.delete, confirmed)
-        metrics.EVENTS_PUBLISHED.inc(len(confirmed))
-        if isinstance(failure, DeliveryError):
-            log.warning("a subscriber's queue refuses events; they will be sent again")
-            await self._lifecycle.sleep(5)
-        elif failure:
+                return [], 0
+            if not (rows := await connection.fetch(choose, most)):
+                return [], 0
+            errors = await sender.send([Letter(*row[2:]) for row in rows])
+            await _settle(connection, rows, errors)
+        metrics.EVENTS_PUBLISHED.inc(confirmed := errors.count(None))
+        if failure := next((each for each in errors if each and not is_refusal(each)), None):
             raise ConnectionError("the broker did not confirm the events") from failure
-        elif len(rows) == _BATCH and backlog.exists():
-            await self._give_way(rows[0]["at"])
-        return len(confirmed)
+        return rows, confirmed
 
     async def _give_way(self, oldest: datetime) -> None:
         """Intake and the outbox share one core, and in a burst intake comes first."""
@@ -76,19 +94,23 @@ class Outbox:
             await self._lifecycle.sleep(_GIVE_WAY_SECONDS)
 
 
-async def _publish_all(
-    channel: Channel, rows: Sequence[Record]
-) -> tuple[list[int], BaseException | None]:
-    """The rows that were confirmed, and a reason if not all were."""
-    letters = [Letter(*row[2:]) for row in rows]
-    async with asyncio.timeout(_CONFIRM_SECONDS):
-        confirmations = await publish(channel, letters)
-    errors = await failures_of(channel, confirmations, _CONFIRM_SECONDS)
-    confirmed, failure = [], None
+async def _settle(connection: Connection, rows: Sequence[Record], errors: Errors) -> None:
+    """Delete what is confirmed. Of what is refused, drop the replies and set the events aside."""
+    confirmed, replies, events = [], dict[int, BaseException](), dict[int, BaseException]()
     for row, error in zip(rows, errors, strict=True):
-        # A sender whose own reply queue is full goes without.
-        if error is None or (isinstance(error, DeliveryError) and not row["exchange"]):
+        if error is None:
             confirmed.append(row["id"])
-        else:
-            failure = failure or error
-    return confirmed, failure
+        elif is_refusal(error):
+            (events if row["exchange"] else replies)[row["id"]] = error
+    await connection.execute(sql.delete, [*confirmed, *replies])
+    if replies:
+        log.warning("the broker refuses replies; they are dropped", **_summary(replies))
+    if events:
+        await connection.execute(sql.set_aside, list(events))
+        log.warning("the broker refuses events; they will be sent again", **_summary(events))
+
+
+def _summary(refusals: Mapping[int, BaseException]) -> dict[str, object]:
+    first = next(iter(refusals.values()))
+    cause = "a queue takes no more" if isinstance(first, DeliveryError) else describe(first)
+    return {"count": len(refusals), "error": cause}

@@ -8,7 +8,14 @@ SELECT pg_try_advisory_xact_lock(hashtext('gridwarden.outbox')),
 -- name: oldest
 -- With the limit hidden from the planner, one plan serves every call.
 SELECT id, at, exchange, routing_key, message_id, correlation_id, body
-FROM outbox ORDER BY id LIMIT (SELECT $1::integer)
+FROM outbox WHERE refused_at IS NULL ORDER BY id LIMIT (SELECT $1::integer)
+
+-- name: longest_refused
+SELECT id, at, exchange, routing_key, message_id, correlation_id, body
+FROM outbox WHERE refused_at IS NOT NULL ORDER BY refused_at, id LIMIT (SELECT $1::integer)
+
+-- name: set_aside
+UPDATE outbox SET refused_at = now() WHERE id = ANY ($1::bigint[])
 
 -- name: delete
 DELETE FROM outbox WHERE id = ANY ($1::bigint[])

@@ -3,7 +3,7 @@
 import os
 import shutil
 from pathlib import Path
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 import asyncpg
 
@@ -14,6 +14,7 @@ from gridwarden.daemon.database.migrations import (
     shipped_migrations,
 )
 from gridwarden.daemon.doctor.findings import (
+    Finding,
     Findings,
     connection_fix,
     failed,
@@ -23,9 +24,11 @@ from gridwarden.daemon.doctor.findings import (
 )
 from gridwarden.daemon.settings.file import postgres_folder
 from gridwarden.handlers.spine.db.database import Connection, Database
+from gridwarden.handlers.spine.db.primary import SESSION_SETTINGS
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.pause import is_paused
 from gridwarden.schema.config import Config
+from gridwarden.schema.config.postgres_url import PostgresUrl
 
 # The embedded server's write-ahead log alone may take two gigabytes.
 _ROOM_BYTES = 3 * 2**30
@@ -33,6 +36,8 @@ _FIXES = {
     "28P01": "correct the user or password in [database] url",
     "28000": "create the user, and let it in from this host in the server's pg_hba.conf",
     "3D000": "create it: createdb --owner USER --encoding UTF8 NAME",
+    "25006": "name the primary server in [database] url, or list all servers there",
+    "42704": "correct or remove that setting in [database] url",
     "53300": "raise the server's max_connections",
 }
 
@@ -62,8 +67,9 @@ async def _embedded(folder: Path) -> Findings:
 
 
 async def _external(url: str) -> Findings:
+    database = Database(url)
     try:
-        connection = await Database(url).connect()
+        connection = await database.connect()
     except DatabaseUnavailableError as error:
         cause = error.__cause__ or error
         fix = _FIXES.get(getattr(cause, "sqlstate", "")) or connection_fix(cause, "?sslrootcert=")
@@ -72,15 +78,40 @@ async def _external(url: str) -> Findings:
     try:
         async for finding in _server(connection):
             yield finding
+        yield await _session(database, connection)
         async for finding in _tables(connection):
             yield finding
     finally:
         connection.terminate()
-    parts = urlsplit(url)
-    mode = parse_qs(parts.query).get("sslmode", [os.environ.get("PGSSLMODE")])
-    if is_remote(parts.hostname) and mode != ["verify-full"]:
+    if any(map(_is_unverified, PostgresUrl.parse(url).servers)):
         fix = "add ?sslmode=verify-full&sslrootcert=FILE to [database] url"
         yield warning("the server's identity is not verified", fix)
+
+
+def _is_unverified(server: str) -> bool:
+    options = dict(parse_qsl(urlsplit(server).query))
+    host, mode = options.get("host", "/"), options.get("sslmode", os.environ.get("PGSSLMODE"))
+    return not host.startswith("/") and is_remote(host.strip("[]")) and mode != "verify-full"
+
+
+async def _session(database: Database, connection: Connection) -> Finding:
+    """A pooler in transaction mode hands one server session to several clients in turn."""
+    fix = "set pool_mode = session in PgBouncer, or connect to PostgreSQL directly"
+    process = await connection.fetchval("SELECT pg_backend_pid()")
+    try:
+        second = await database.connect()
+    except DatabaseUnavailableError as error:
+        room = "raise PgBouncer's default_pool_size, or the server's max_connections"
+        return warning(f"no second session can be opened: {error}", room)
+    try:
+        if await second.fetchval("SELECT pg_backend_pid()") == process:
+            return failed("a pooler shares sessions between clients, so no lock is safe", fix)
+    finally:
+        second.terminate()
+    for name, wanted in SESSION_SETTINGS.items():
+        if (found := await connection.fetchval("SELECT current_setting($1)", name)) != wanted:
+            return failed(f"{name} was set to {wanted}, but reads {found}", fix)
+    return ok("sessions keep their locks and timeouts")
 
 
 async def _server(connection: Connection) -> Findings:
@@ -92,8 +123,6 @@ async def _server(connection: Connection) -> Findings:
         yield ok(f"PostgreSQL {version} answers" + (" over TLS" if secure else ""))
     if (encoding := await connection.fetchval("SHOW server_encoding")) != "UTF8":
         yield failed(f"the encoding is {encoding}", "create the database with --encoding UTF8")
-    if await connection.fetchval("SHOW transaction_read_only") == "on":
-        yield failed("it takes no writes", "point [database] url at the primary server")
 
 
 async def _tables(connection: Connection) -> Findings:

@@ -5,10 +5,10 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from functools import partial
 from importlib.metadata import version
 
-import aio_pika
 import structlog
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from gridwarden.client.broker_nodes import BrokerNodes
 from gridwarden.daemon.broker.topology import DEAD_LETTERS
 from gridwarden.daemon.runtime.daemon import Daemon
 from gridwarden.handlers.spine.db.statements import Statements
@@ -64,7 +64,7 @@ class Gauges:
         self._sources: dict[str, Source] = {"database": self._database, "backlog": self._backlog}
         self._sources |= {job.name: partial(_counts_of, job) for job in daemon.jobs}
         if url := daemon.config.broker.url:
-            self._sources["broker"] = partial(_queue_depths, url.get_secret_value())
+            self._sources["broker"] = partial(_queue_depths, BrokerNodes(url.get_secret_value()))
         self._readings: dict[str, asyncio.Task[list[Metric] | None]] = {}
 
     async def read(self) -> list[Metric]:
@@ -129,9 +129,9 @@ async def _counts_of(job: Job) -> list[Metric]:
     ]
 
 
-async def _queue_depths(url: str) -> list[Metric]:
+async def _queue_depths(nodes: BrokerNodes) -> list[Metric]:
     # A connection of its own, so that a scrape can never disturb a consumer.
-    async with asyncio.timeout(_BROKER_SECONDS), await aio_pika.connect(url) as connection:
+    async with asyncio.timeout(_BROKER_SECONDS), await nodes.connect() as connection:
         channel = await connection.channel()
         names: Iterable[str] = (*(queue.value for queue in Queue), DEAD_LETTERS)
         found = {name: (await channel.get_queue(name)).declaration_result for name in names}

@@ -1,45 +1,49 @@
 """The sections for the database, the broker, the log and the spine's own tables."""
 
+from collections.abc import Callable
 from datetime import timedelta
 from typing import Annotated
-from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, SecretStr
+from pydantic import AfterValidator, Field, SecretStr, ValidatorFunctionWrapHandler, WrapValidator
 
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.broker_url import node_urls
+from gridwarden.schema.config.postgres_url import PostgresUrl
 from gridwarden.schema.config.secrets import Secret, UnreadSecret
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.names import Word
 from gridwarden.schema.times import Duration
 
 
-def _url_with(*schemes: str) -> AfterValidator:
+def _readable_by(parse: Callable[[str], object]) -> AfterValidator:
     def check(url: SecretStr) -> SecretStr | None:
         if isinstance(url, UnreadSecret):
             return None  # Nothing can connect to a stand-in.
-        try:
-            parts = urlsplit(url.get_secret_value())
-            # PostgreSQL takes several hosts, each with its port.
-            _ = "," in parts.netloc or parts.port
-        except ValueError:
-            # The library's own message would quote part of the password.
-            raise InputError("not a URL; percent-encode special characters in a password") from None
-        if parts.scheme not in schemes:
-            raise InputError("the URL must start with " + " or ".join(f"{s}://" for s in schemes))
+        parse(url.get_secret_value())
         return url
 
     return AfterValidator(check)
 
 
+def _join_nodes(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    """A list is kept as one text, which is also how the environment names several nodes."""
+    if not isinstance(value, list | tuple):
+        return validate(value)
+    if not value:
+        raise InputError("name at least one node")
+    nodes = [validate(node) for node in value]
+    return SecretStr(" ".join(node.get_secret_value() for node in nodes)) if all(nodes) else None
+
+
 class DatabaseSettings(ClosedModel):
-    url: Annotated[Secret, _url_with("postgresql", "postgres")] | None = None
+    url: Annotated[Secret, _readable_by(PostgresUrl.parse)] | None = None
     """Absent: an embedded PostgreSQL in the state folder."""
     connections: int = Field(default=16, ge=4)
 
 
 class BrokerSettings(ClosedModel):
-    url: Annotated[Secret, _url_with("amqp", "amqps")] | None = None
-    """Absent: intake over HTTP only, and no outgoing events."""
+    url: Annotated[Secret, _readable_by(node_urls), WrapValidator(_join_nodes)] | None = None
+    """One URL, or one for each node. Absent: intake over HTTP only, and no outgoing events."""
     prefetch: int = Field(default=1024, ge=1, le=65535)
     """How many messages of each queue are held in memory at once."""
 

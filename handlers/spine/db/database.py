@@ -4,46 +4,28 @@ import asyncio
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import Any, Self, cast
 from weakref import WeakSet
 
 import asyncpg
 
 from gridwarden.handlers.spine.db.asyncpg_patch import quicken_arrays
-from gridwarden.handlers.spine.db.codecs import CODECS
+from gridwarden.handlers.spine.db.primary import Connection as Connection
+from gridwarden.handlers.spine.db.primary import Primary
 from gridwarden.handlers.spine.errors import ContentionError, DatabaseUnavailableError
 from gridwarden.schema.faults import describe
 
-if TYPE_CHECKING:
-    Connection = asyncpg.Connection[asyncpg.Record]
-else:
-    Connection = asyncpg.Connection
-
 COMMAND_TIMEOUT = timedelta(minutes=2)
-_CONNECT_SECONDS = 10
+_RELEASE_SECONDS = 10
 # SQLSTATE prefixes: connection, resources, shutdown, system error, read-only, idle for too long.
 _OUTAGE_STATES = ("08", "53", "57", "58", "25006", "25P03")
 _CONTENTION_STATES = ("40", "55P03")
-_SESSION_SETTINGS = {
-    "application_name": "gridwarden",
-    "timezone": "UTC",
-    "jit": "off",
-    # A frozen process must lose its row locks no later than its leases.
-    "idle_in_transaction_session_timeout": "30s",
-}
 
 
 class _PooledConnection(Connection):
     def get_reset_query(self) -> str:
         # Pooled sessions keep no state, so returning one need not cost a round trip.
         return ""
-
-
-async def _prepare(connection: Connection) -> None:
-    for name, (encoder, decoder) in CODECS.items():
-        await connection.set_type_codec(
-            name, schema="pg_catalog", format="binary", encoder=encoder, decoder=decoder
-        )
 
 
 def _is_closed(connection: Connection) -> bool:
@@ -54,7 +36,7 @@ def _is_closed(connection: Connection) -> bool:
 
 
 def _is_jammed(error: Exception) -> bool:
-    """What the driver says between the server's last message and the end of the stream."""
+    """True between the server's last message and the end of the stream. No class marks this."""
     of_driver = isinstance(error, asyncpg.InterfaceError | asyncpg.InternalClientError)
     return of_driver and "another operation" in str(error)
 
@@ -80,6 +62,9 @@ def classified_errors(connection: Connection) -> Iterator[None]:
 def _connecting() -> Iterator[None]:
     try:
         yield
+    except asyncpg.TargetServerAttributeNotMatched:
+        cause = asyncpg.ReadOnlySQLTransactionError("the server takes no writes")
+        raise DatabaseUnavailableError(str(cause)) from cause
     except (
         OSError,
         asyncpg.PostgresError,
@@ -90,23 +75,17 @@ def _connecting() -> Iterator[None]:
 
 
 class Database:
-    """Connects on demand. `jsonb` values are passed and returned as plain Python data."""
+    """Connects on demand, always to the primary server.
+
+    `jsonb` values are passed and returned as plain Python data.
+    """
 
     def __init__(self, url: str, connections: int = 16) -> None:
         quicken_arrays()
-        self._options: dict[str, Any] = {
-            "dsn": url,
-            "timeout": _CONNECT_SECONDS,
-            "command_timeout": COMMAND_TIMEOUT.total_seconds(),
-            "server_settings": _SESSION_SETTINGS,
-        }
+        self._primary = Primary(url, on_change=self.hang_up)
         self._connections: WeakSet[Connection] = WeakSet()
         self._pool = asyncpg.create_pool(
-            min_size=0,
-            max_size=connections,
-            init=self._adopt,
-            connection_class=_PooledConnection,
-            **self._options,
+            min_size=0, max_size=connections, connect=self._open, connection_class=_PooledConnection
         )
 
     async def __aenter__(self) -> Self:
@@ -128,11 +107,15 @@ class Database:
         try:
             with classified_errors(connection):
                 yield connection
+        except DatabaseUnavailableError as error:
+            if isinstance(error.__cause__, asyncpg.ReadOnlySQLTransactionError):
+                self.hang_up()  # The server has been demoted, under all the other sessions too.
+            raise
         finally:
             # The pool drops a connection that it cannot take back. To raise here would hide
             # the outcome of the work, or that it was cancelled.
             with suppress(DatabaseUnavailableError), _connecting():
-                await self._pool.release(proxy, timeout=_CONNECT_SECONDS)
+                await self._pool.release(proxy, timeout=_RELEASE_SECONDS)
 
     async def ping(self) -> None:
         async with self.connection() as connection:
@@ -141,15 +124,15 @@ class Database:
     async def connect(self) -> Connection:
         """A connection of the caller's own, for session locks. The caller ends it."""
         with _connecting():
-            connection: Connection = await asyncpg.connect(**self._options)
-            await self._adopt(connection)
-        return connection
+            return await self._open()
 
     def hang_up(self) -> None:
         """Drop every connection, so that whatever waits on one learns of an outage now."""
         for connection in list(self._connections):
             connection.terminate()
 
-    async def _adopt(self, connection: Connection) -> None:
+    async def _open(self, *_dsn: object, **options: Any) -> Connection:
+        timeout = COMMAND_TIMEOUT.total_seconds()
+        connection = await self._primary.connect(command_timeout=timeout, **options)
         self._connections.add(connection)
-        await _prepare(connection)
+        return connection

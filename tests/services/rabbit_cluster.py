@@ -1,0 +1,50 @@
+"""Three RabbitMQ nodes on loopback."""
+
+import os
+import secrets
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+
+from gridwarden.daemon.sandbox.daemon import wait_until
+from gridwarden.daemon.sandbox.ports import free_port, is_listening
+from gridwarden.daemon.sandbox.rabbitmq import PrivateRabbit, find_program
+from tests.services.install import install_packages
+
+
+class RabbitNode(PrivateRabbit):
+    """Shares Erlang's name service with its peers. Its own, finding the port taken, just ends."""
+
+    def __init__(self, folder, name_service_port, cookie):
+        super().__init__(folder)
+        self.name = self._environment["RABBITMQ_NODENAME"]
+        self._environment["ERL_EPMD_PORT"] = str(name_service_port)
+        folder.mkdir(parents=True)
+        (folder / ".erlang.cookie").write_text(cookie)
+        (folder / ".erlang.cookie").chmod(0o400)
+
+    def send_signal(self, how):
+        os.killpg(self._processes[-1].pid, how)
+
+    def join(self, peer):
+        self.control("stop_app")
+        self.control("join_cluster", peer.name)
+        self.control("start_app")
+
+
+@contextmanager
+def rabbit_cluster(folder):
+    if not find_program():
+        install_packages("rabbitmq-server")
+    port, cookie = free_port(), secrets.token_hex()
+    first, *others = nodes = [RabbitNode(folder / name, port, cookie) for name in "abc"]
+    with ExitStack() as stack:
+        name_service = first._spawn("epmd")
+        stack.callback(name_service.wait)
+        stack.callback(name_service.send_signal, signal.SIGKILL)
+        wait_until(lambda: is_listening(port))
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(stack.enter_context, nodes))
+        for node in others:
+            node.join(first)
+        yield nodes
