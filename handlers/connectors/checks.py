@@ -9,6 +9,8 @@ from gridwarden.handlers.connectors.storage.registry import storage_class
 from gridwarden.handlers.spine.job import SettingFault
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.endpoints import EndpointSettings
+from gridwarden.schema.config.fts import FtsSettings
+from gridwarden.schema.config.storage import StorageSettings
 from gridwarden.schema.faults import KeyPath, suggestion
 
 
@@ -34,7 +36,7 @@ def _check_credentials(config: Config) -> Iterator[SettingFault]:
             if settings.ca:
                 tls_context(settings.ca)
             if settings.origin == "stored" and read_credential(name, settings).proxy_file:
-                tls_context(None, settings.proxy_file)
+                tls_context(None, settings.proxy_file, settings.key_file)
         except CredentialError as error:
             # The program that renews it may not have run yet.
             yield SettingFault(("credentials", name), str(error), warning=True)
@@ -47,11 +49,19 @@ def _check_endpoint(
         if name not in config.credentials:
             cause = f"unknown credentials {name!r}" + suggestion(name, config.credentials)
             yield SettingFault((*path, "credentials"), cause)
+        elif config.credentials[name].key_file and _needs_a_whole_proxy(endpoint):
+            cause = f"{name!r} has a key_file, but XRootD and FTS need the key inside proxy_file"
+            yield SettingFault((*path, "credentials"), cause)
     if endpoint.ca:
         try:
             tls_context(endpoint.ca)
         except CredentialError as error:
             yield SettingFault((*path, "ca"), str(error))
+
+
+def _needs_a_whole_proxy(endpoint: EndpointSettings) -> bool:
+    is_xrootd = isinstance(endpoint, StorageSettings) and endpoint.protocol == "xrootd"
+    return is_xrootd or isinstance(endpoint, FtsSettings)
 
 
 def _check_storages(config: Config) -> Iterator[SettingFault]:
@@ -72,8 +82,13 @@ def _check_storages(config: Config) -> Iterator[SettingFault]:
 
 def _check_overlaps(config: Config) -> Iterator[SettingFault]:
     """One file under two storage names would pass for two copies, and a move would delete it."""
+    places = {name: place_of(settings) for name, settings in config.storage.items()}
     names: dict[str, str] = {}
     for name, settings in config.storage.items():
-        if (first := names.setdefault(place_of(settings), name)) != name:
+        if other := settings.same_place_as:
+            if places.get(other) != places[name] or config.storage[other].same_place_as:
+                cause = f"{other!r} must be a storage at the same URL, without same_place_as"
+                yield SettingFault(("storage", name, "same_place_as"), cause)
+        elif (first := names.setdefault(places[name], name)) != name:
             cause = f"the same place as storage {first}: one file would count as two copies"
             yield SettingFault(("storage", name, "url"), cause)

@@ -49,6 +49,8 @@ class Credential:
     """A POSIX time. Servers judge by the real time, whatever clock the jobs follow."""
     doubtful_from: float = math.inf
     """From this time on, a server that denies access may do so because it has expired."""
+    key_file: Path | None = None
+    """The key of the certificate in `proxy_file`, unless it is in that file."""
 
     @property
     def expired(self) -> bool:
@@ -99,7 +101,7 @@ def choose_credential(
 
 def read_credential(name: str, settings: CredentialSettings) -> Credential:
     if settings.proxy_file:
-        return read_proxy(name, settings.proxy_file)
+        return replace(read_proxy(name, settings.proxy_file), key_file=settings.key_file)
     if settings.token:
         return bearer(name, settings.token.get_secret_value().strip())
     if not settings.token_file:
@@ -146,6 +148,8 @@ def _load_proxy(path: Path, _version: int) -> Credential:
 
 
 def _serves(settings: CredentialSettings, identity: Identity) -> bool:
+    if settings.proxy_manager and identity.owner is None:
+        return False
     return (not settings.owners or identity.owner in settings.owners) and (
         not settings.groups or identity.group in settings.groups
     )

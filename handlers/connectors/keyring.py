@@ -19,6 +19,7 @@ from gridwarden.schema.config.endpoints import EndpointSettings
 _ORIGINS = {
     "stored": f"{__name__}:Stored",
     "oauth": f"{__package__}.oauth:ClientCredentials",
+    "proxy_manager": f"{__package__}.dirac.proxies:OwnerProxies",
 }
 
 

@@ -1,11 +1,9 @@
 """Tokens by OAuth 2's client credentials grant (RFC 6749, 4.4), as WLCG's issuers give them."""
 
-import asyncio
 import json
 import time
 from base64 import b64encode
-from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Hashable
 from typing import Any
 from urllib.parse import quote_plus
 
@@ -13,10 +11,10 @@ import structlog
 from yarl import URL
 
 from gridwarden.handlers.connectors.credentials import Credential, CredentialError, bearer
-from gridwarden.handlers.connectors.keyring import Need, Origin
+from gridwarden.handlers.connectors.keyring import Need
+from gridwarden.handlers.connectors.renewal import RenewingOrigin
 from gridwarden.handlers.connectors.web import (
     NETWORK_ERRORS,
-    WebClient,
     describe_network_error,
     quote_server,
     read_body,
@@ -28,55 +26,17 @@ log = structlog.get_logger()
 
 _ASSUMED_SECONDS = 300
 """The lifetime of a token whose issuer tells none."""
-_PAUSE_SECONDS = 5
-"""After a failure the issuer is left alone for this long, however many calls need a token."""
 
 
-@dataclass
-class _Grant:
-    """The latest token for one client, audience and scope."""
+class ClientCredentials(RenewingOrigin):
+    issues = "token"
 
-    credential: Credential | None = None
-    failure: str = ""
-    ask_again_at: float = 0
-    asking: asyncio.Lock = field(default_factory=asyncio.Lock)
-
-    @property
-    def valid(self) -> Credential | None:
-        return self.credential if self.credential and not self.credential.expired else None
-
-
-class ClientCredentials(Origin):
-    """Renews a token half way through its life, and keeps using it while the issuer is down."""
-
-    def __init__(self, web: WebClient) -> None:
-        super().__init__(web)
-        self._grants: defaultdict[object, _Grant] = defaultdict(_Grant)
-
-    async def obtain(self, need: Need) -> Credential:
+    def key(self, need: Need) -> Hashable:
         client = need.settings
         asked = (client.issuer, client.token_url, client.client_id, client.client_secret)
-        grant = self._grants[*asked, need.audience, need.scope]
-        # While one call waits for the renewal, the others go on with the old token.
-        if not (grant.asking.locked() and grant.valid):
-            async with grant.asking:
-                if time.time() >= grant.ask_again_at:
-                    await self._renew(grant, need)
-        if credential := grant.valid:
-            return credential
-        raise CredentialError(f"no token for credentials {need.name!r}: {grant.failure}")
+        return *asked, need.audience, need.scope
 
-    async def _renew(self, grant: _Grant, need: Need) -> None:
-        try:
-            grant.credential = await self._ask(need)
-        except CredentialError as error:
-            log.warning("cannot get a token", credentials=need.name, error=str(error))
-            grant.failure, grant.ask_again_at = str(error), time.time() + _PAUSE_SECONDS
-        else:
-            grant.failure = "the last one has expired"
-            grant.ask_again_at = (time.time() + grant.credential.expires) / 2
-
-    async def _ask(self, need: Need) -> Credential:
+    async def ask(self, need: Need) -> Credential:
         client = need.settings
         assert client.client_id and client.client_secret
         secret = client.client_secret.get_secret_value().strip()

@@ -69,7 +69,7 @@ class WebClient:
             method,
             url,
             headers={**credential.headers, **(headers or {})},
-            ssl=tls_for(url, endpoint.ca, credential.proxy_file),
+            ssl=tls_for(url, endpoint.ca, credential.proxy_file, credential.key_file),
             timeout=aiohttp.ClientTimeout(connect=silence, sock_read=silence),
             allow_redirects=False,
             **options,

@@ -24,6 +24,10 @@ class CredentialSettings(ClosedModel):
     """A bearer token that another program renews."""
     proxy_file: ConfigPath | None = None
     """An X.509 proxy: certificate, key and chain in one PEM file, which may be renewed too."""
+    key_file: ConfigPath | None = None
+    """For a host's certificate in `proxy_file`: its key, unless that is in the same file."""
+    proxy_manager: bool = False
+    """Each owner's own proxy, which the daemon gets from DIRAC's ProxyManager."""
 
     client_id: Name | None = None
     """An OAuth 2 client, for which the daemon gets and renews tokens itself."""
@@ -40,12 +44,19 @@ class CredentialSettings(ClosedModel):
     @property
     def origin(self) -> str:
         """Where the credential comes from."""
+        if self.proxy_manager:
+            return "proxy_manager"
         return "oauth" if self.client_id else "stored"
 
     @model_validator(mode="after")
     def _be_of_one_kind(self) -> Self:
-        if sum(map(bool, (self.token, self.token_file, self.proxy_file, self.client_id))) != 1:
-            raise InputError("give exactly one of token, token_file, proxy_file and client_id")
+        kinds = (self.token, self.token_file, self.proxy_file, self.proxy_manager, self.client_id)
+        if sum(map(bool, kinds)) != 1:
+            raise InputError(
+                "give exactly one of token, token_file, proxy_file, proxy_manager and client_id"
+            )
+        if self.key_file and not self.proxy_file:
+            raise InputError("key_file applies only with proxy_file")
         if self.client_id and not (self.client_secret and (self.issuer or self.token_url)):
             raise InputError("client_id needs client_secret, and issuer or token_url")
         if not self.client_id and (self.client_secret or self.issuer or self.token_url or self.ca):

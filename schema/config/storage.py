@@ -71,6 +71,8 @@ class StorageSettings(EndpointSettings):
     """A replica lies at this URL plus its LFN. A plain path stands for `file://`."""
     site: Name | None = None
     """The site that the storage element belongs to."""
+    same_place_as: Name | None = None
+    """Another storage with this `url`, as for DIRAC's aliases. The two count as one copy."""
     max_transfers: PositiveInt = 8
     """Copies from or to this storage at one time, in each daemon."""
     max_calls: PositiveInt = 16

@@ -41,10 +41,6 @@ class Files:
 
     async def expect(self, status, *operations, owner=ALICE):
         request = await self.grid.run(*operations, **owner)
-        if "Duplicate entry" in str(request.error):
-            # Each of the lab's two servers fails once on a storage that the other has entered.
-            await self.grid.wait(minutes=1)
-            request = await self.grid.get(request)
         assert request.status == status, request.error
         return request
 
@@ -60,16 +56,19 @@ async def files(lab, grid, folder):  # noqa: F811
 
 @pytest.mark.parametrize("protocol", ["https", "dips"])
 async def test_a_files_life_is_recorded_in_diracs_catalog_alone(files, lab, protocol):
-    await files.grid.start(**as_host(lab, protocol))
+    # Each of the lab's two catalog servers knows only the storages that it has entered itself.
+    a, b, c = names = [f"{letter}-{protocol}" for letter in "ABC"]
+    storages = {name: {"url": (files.grid.folder / name[0]).as_uri()} for name in names}
+    await files.grid.start(storage=storages, **as_host(lab, protocol))
     lfn, local = files.lfn, files.grid.uploads / "f"
     local.write_bytes(DATA)
     await files.expect(
         "Done",
-        operation("PutAndRegister", {"LFN": lfn, "PFN": str(local)}, target="A"),
-        operation("ReplicateAndRegister", lfn, target="B", Catalog="FileCatalog"),
-        operation("MoveReplica", lfn, source="A", target="C"),
+        operation("PutAndRegister", {"LFN": lfn, "PFN": str(local)}, target=a),
+        operation("ReplicateAndRegister", lfn, target=b, Catalog="FileCatalog"),
+        operation("MoveReplica", lfn, source=a, target=c),
     )
-    assert await files.replicas() == files.on_storage() == ["B", "C"]
+    assert (await files.replicas(), files.on_storage()) == ([b, c], ["B", "C"])
     known = (await files.call("getFileMetadata", [lfn]))["Successful"][lfn]
     assert (known["Owner"], known["Size"], known["Checksum"]) == ("alice", len(DATA), adler(DATA))
     assert await files.grid.job.context.catalogs.built_in.look_up([lfn]) == {}

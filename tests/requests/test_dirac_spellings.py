@@ -106,3 +106,19 @@ async def test_an_external_type_is_taken_as_it_comes_and_waits_for_its_executor(
     await grid.wait(hours=1)
     waiting = await grid.get(number)
     assert (waiting.status, waiting[0][0].attempt) == ("Waiting", 0)
+
+
+async def test_two_names_for_one_place_are_one_copy(grid):
+    twin = {"url": (grid.folder / "A").as_uri(), "same_place_as": "A"}
+    await (await grid.start(storage={"TWIN": twin})).place("/f", "A", "B")
+    assert (
+        await grid.run(operation("MoveReplica", "/f", source="A", target="TWIN"))
+    ).status == "Done"
+    assert (await grid.registered("/f"), len(grid.contents())) == (["B", "TWIN"], 2)
+
+    await grid.register("/f", "A")
+    assert (await grid.run(operation("RemoveReplica", "/f", target="B"))).status == "Done"
+    assert (await grid.run(operation("RemoveReplica", "/f", target="A,TWIN"))).status == "Failed"
+    assert (await grid.registered("/f"), grid.contents()) == (["A", "TWIN"], {"A/f": DATA})
+    assert (await grid.run(operation("RemoveFile", "/f"))).status == "Done"
+    assert (await grid.registered("/f"), grid.contents()) == (None, {})

@@ -5,7 +5,12 @@ from collections.abc import Iterator
 from gridwarden.handlers.connectors.dirac.owners import read_registry
 from gridwarden.handlers.spine.job import SettingFault
 from gridwarden.schema.config import Config
-from gridwarden.schema.config.dirac import JOB_MONITORING, JOB_STATE_UPDATE, DiracSettings
+from gridwarden.schema.config.dirac import (
+    JOB_MONITORING,
+    JOB_STATE_UPDATE,
+    PROXY_MANAGER,
+    DiracSettings,
+)
 from gridwarden.schema.config.requests import BUILT_IN_CATALOG
 from gridwarden.schema.faults import InputError
 
@@ -25,6 +30,12 @@ def check_dirac(config: Config) -> Iterator[SettingFault]:
     if settings.as_host and settings.registry_file is None:
         cause = "without `registry`, calls for a named owner are made with the host's own rights"
         yield SettingFault(("dirac", "as_host"), cause, warning=True)
+    for name, credential in config.credentials.items():
+        if credential.proxy_manager and not (
+            PROXY_MANAGER in settings.services and settings.registry_file
+        ):
+            cause = f'needs `registry` in [dirac], and "{PROXY_MANAGER}" in [dirac.services]'
+            yield SettingFault(("credentials", name, "proxy_manager"), cause)
     if settings.registry:
         try:
             read_registry(settings.registry)

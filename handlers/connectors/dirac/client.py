@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 from yarl import URL
 
-from gridwarden.handlers.connectors.credentials import Identity, choose_credential
+from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.connectors.dirac.calls import Answer, Call, read_answer, read_stub
 from gridwarden.handlers.connectors.dirac.errors import DiracUnavailableError
 from gridwarden.handlers.connectors.dirac.file_statuses import StatusChange, TransformationFile
 from gridwarden.handlers.connectors.dirac.owners import find_owner
 from gridwarden.handlers.connectors.dirac.transports import Caller, over_dips, over_https
+from gridwarden.handlers.connectors.keyring import Keyring
 from gridwarden.handlers.connectors.web import WebClient
 from gridwarden.handlers.spine.errors import PermanentError
 from gridwarden.schema.config import Config
@@ -29,12 +30,13 @@ _FILES = TypeAdapter(list[TransformationFile])
 class Dirac:
     """Every failure is a `PermanentError` or a `TemporaryError`."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, web: WebClient | None = None) -> None:
         self._config = config
-        self._web = WebClient()
+        self._web = web or WebClient()
+        self._keyring = Keyring(config, self._web)
 
     def reconfigure(self, config: Config) -> None:
-        self._config = config
+        self._config = self._keyring.config = config
 
     async def close(self) -> None:
         await self._web.close()
@@ -93,7 +95,7 @@ class Dirac:
 
     async def _caller(self, identity: Identity) -> Caller:
         settings = self._config.dirac
-        credential = choose_credential(self._config.credentials, settings, identity)
+        credential = await self._keyring.obtain(settings, identity)
         if not settings.as_host:
             return Caller(credential, None)
         owner = await find_owner(settings, identity)

@@ -61,7 +61,7 @@ async def over_dips(settings: DiracSettings, url: URL, call: Call, caller: Calle
     service = [url.path.strip("/"), "None", settings.vo or "unknown"]
     proposal = [service, ["RPC", call.method], caller.claim or "", _VERSION]
     frames = [to_json({"OK": True, "Value": each}).encode() for each in (proposal, call.arguments)]
-    tls = tls_context(settings.ca, caller.credential.proxy_file)
+    tls = tls_context(settings.ca, caller.credential.proxy_file, caller.credential.key_file)
     silence = settings.timeout.total_seconds()
     try:
         connection = await DipsConnection.open(str(url.host), url.port or 0, tls, silence)

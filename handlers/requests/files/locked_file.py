@@ -147,16 +147,30 @@ class LockedFile(KnownFile):
         if error := self.half_removed.get(storage):
             raise error
         whole_file = unregister and not remaining
-        for name, entry in self.entries.items():
-            catalog = self.execution.catalogs[name]
-            if storage in entry.replicas and isinstance(catalog, GuardedCatalog):
-                await catalog.check_removal(self.lfn, storage, whole_file=whole_file)
+        await self._check_removal(storage, whole_file=whole_file)
         others = [await self.addresses.found(name) for name in remaining]
         # Strays go first: once the replica is unregistered, no retry would look for them.
         for stray in await self._unclaimed_strays(storage):
             await self._remove(stray, others)
         registrations = self._registrations(storage) if unregister else {}
         await self._remove(await self.addresses.found(storage), others, registrations, whole_file)
+
+    async def unregister(self, storage: str) -> None:
+        """Forget a replica whose bytes are also another replica's, and so have to stay."""
+        catalogs, registrations = self.execution.catalogs, self._registrations(storage)
+        if catalogs.managing:
+            raise PermanentError(f"{self.lfn} is kept: its catalog would delete the shared bytes")
+        await self._check_removal(storage, whole_file=False)
+        await self.confirm()
+        try:
+            for name in registrations:
+                await catalogs[name].unregister(self.lfn, storage)
+            # Had the lock been lost meanwhile, the other replica might have been forgotten too.
+            await self.confirm()
+        except Exception:
+            for name, registration in registrations.items():
+                await catalogs.register(registration, name)
+            raise
 
     async def remove_strays(self, storage: str) -> None:
         """After a copy to the catalog's address: delete the file under its former name."""
@@ -169,6 +183,12 @@ class LockedFile(KnownFile):
                 await self.verify_on_tape(storage)
             await self.require(storage, Access.REMOVE)
             await self._remove(stray, [destination])
+
+    async def _check_removal(self, storage: str, *, whole_file: bool) -> None:
+        for name, entry in self.entries.items():
+            catalog = self.execution.catalogs[name]
+            if storage in entry.replicas and isinstance(catalog, GuardedCatalog):
+                await catalog.check_removal(self.lfn, storage, whole_file=whole_file)
 
     async def _verify(self, found: Copy) -> Locality:
         size, checksum = self.record.size, checksum_of(self.record)

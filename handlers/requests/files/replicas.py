@@ -133,7 +133,20 @@ async def remove_copies(file: LockedFile, storages: Collection[str], *, unregist
         if entry.replicas and not set(remaining) & set(entry.reliable):
             remaining.append(await _remaining_copy(file, entry, storages))
     for storage in storages:
-        await file.remove(storage, remaining, unregister=unregister)
+        if unregister and _is_kept_under_another_name(file, storage, storages):
+            await file.unregister(storage)
+        else:
+            await file.remove(storage, remaining, unregister=unregister)
+
+
+def _is_kept_under_another_name(file: LockedFile, storage: str, going: Collection[str]) -> bool:
+    """Whether a replica that stays is these very bytes, according to `same_place_as`."""
+    storages = file.execution.context.config.storage
+
+    def place(name: str) -> str:
+        return (name in storages and storages[name].same_place_as) or name
+
+    return any(place(name) == place(storage) for name in file.places if name not in going)
 
 
 async def _remaining_copy(file: LockedFile, entry: Entry, going: Collection[str]) -> str:

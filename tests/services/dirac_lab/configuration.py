@@ -24,12 +24,13 @@ HTTPS = [
     "WorkloadManagement/JobStateUpdate",
     "WorkloadManagement/JobMonitoring",
 ]
-DIPS = [*HTTPS[:3], "RequestManagement/ReqProxy", "Accounting/DataStore"]
+DIPS = [*HTTPS[:3], "RequestManagement/ReqProxy", "Accounting/DataStore", "Framework/ProxyManager"]
 DATABASES = {
     "RequestManagement": ["ReqDB"],
     "ResourceStatus": ["ResourceStatusDB"],
     "DataManagement": ["FileCatalogDB"],
     "Transformation": ["TransformationDB"],
+    "Framework": ["ProxyDB"],
     "Accounting": ["AccountingDB"],
     "WorkloadManagement": ["JobDB", "JobLoggingDB", "SandboxMetadataDB"],
 }
