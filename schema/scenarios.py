@@ -8,7 +8,7 @@ from pydantic.alias_generators import to_camel
 
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.faults import Fault
-from gridwarden.schema.names import Word
+from gridwarden.schema.names import Name, Word
 from gridwarden.schema.templates.model import Parameters, TemplateType
 from gridwarden.schema.times import Instant
 
@@ -28,6 +28,24 @@ class Alarm(BaseModel):
     template: str | None
     raised: Instant
     cleared: Instant | None
+
+
+class UnplacedAlarm(Alarm):
+    sought: list[dict[str, str]]
+    """The properties by which its resource is looked for. Empty: no mapping fits."""
+    labels: dict[str, str]
+
+
+class AlarmClearing(ClosedModel):
+    alarm: Name
+    """An `id`, a vertex id, `NAME@TARGET` or a name."""
+    reason: str = ""
+    all: bool = False
+    """Clear every alarm that fits, if there are several."""
+
+
+class ClearedAlarms(BaseModel):
+    cleared: list[Alarm]
 
 
 class AlarmCounts(BaseModel):

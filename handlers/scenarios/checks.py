@@ -1,15 +1,19 @@
-"""Validates templates and topology files without a database."""
+"""Validates templates, topology files and datasources without a database."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from gridwarden.handlers.scenarios.core.library import Library, Source
+from gridwarden.handlers.scenarios.datasources.registry import configured_datasources
+from gridwarden.handlers.scenarios.datasources.topology_files import DATASOURCE as STATIC
 from gridwarden.handlers.scenarios.datasources.topology_files import read_topology
 from gridwarden.handlers.scenarios.yaml_files import read_sources
+from gridwarden.handlers.spine.job import SettingFault
+from gridwarden.schema import alerts, doctor_events
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.scenarios import TemplateEntry
-from gridwarden.schema.faults import Fault
+from gridwarden.schema.faults import Fault, InputError
 from gridwarden.schema.templates.model import TemplateType
 
 
@@ -34,6 +38,18 @@ def check_templates(config: Config, paths: Sequence[Path]) -> list[Fault]:
     ]
     entries = Library(sources + definitions, settings, trial=True).entries[: len(sources)]
     return [fault for entry in entries for fault in entry.faults]
+
+
+def datasource_faults(config: Config) -> list[SettingFault]:
+    faults, configured = [], configured_datasources(config)
+    for name in config.scenarios.datasources:
+        try:
+            if name in (STATIC, alerts.DATASOURCE, doctor_events.DATASOURCE):
+                raise InputError("a built-in datasource has this name")
+            configured[name].open()
+        except InputError as error:
+            faults.append(SettingFault(("scenarios", "datasources", name), str(error)))
+    return faults
 
 
 def _place(source: Source) -> Path:

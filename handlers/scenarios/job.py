@@ -10,17 +10,27 @@ from typing import Any
 import structlog
 
 from gridwarden.handlers.scenarios import plan, store
+from gridwarden.handlers.scenarios.actions.callees import Callees
 from gridwarden.handlers.scenarios.actions.dispatch import DELIVERY, USER_DELIVERY
+from gridwarden.handlers.scenarios.actions.nova_marks import NovaMarks
 from gridwarden.handlers.scenarios.actions.sender import ActionSender
 from gridwarden.handlers.scenarios.actions.user_actions import load_action
+from gridwarden.handlers.scenarios.checks import datasource_faults
 from gridwarden.handlers.scenarios.commands import RULES_CHANGED, Commands
 from gridwarden.handlers.scenarios.core.facts import Kind
 from gridwarden.handlers.scenarios.core.rankings import Rankings
-from gridwarden.handlers.scenarios.datasources.topology_watcher import OwnOrigin, TopologyWatcher
+from gridwarden.handlers.scenarios.datasources.feed import Host
+from gridwarden.handlers.scenarios.datasources.poller import Poller
+from gridwarden.handlers.scenarios.datasources.registry import configured_datasources
+from gridwarden.handlers.scenarios.datasources.topology_watcher import TopologyWatcher
+from gridwarden.handlers.scenarios.graph.origins import OwnOrigin
 from gridwarden.handlers.scenarios.graph.state import GraphState, load
 from gridwarden.handlers.scenarios.graph.update import EXPIRY, GraphUpdate
 from gridwarden.handlers.scenarios.intake import Gap, apply_events, gap_for
 from gridwarden.handlers.scenarios.queries import Queries, alarms
+from gridwarden.handlers.scenarios.rehearsal import RehearsedCallees, rehearsed_datasources
+from gridwarden.handlers.scenarios.reports.keeper import ReportKeeper
+from gridwarden.handlers.scenarios.reports.update import PlacingUpdate, Reports
 from gridwarden.handlers.scenarios.store import TemplateStore
 from gridwarden.handlers.spine.causes import CauseId, CauseKind, Operator
 from gridwarden.handlers.spine.errors import NotOwnerError
@@ -29,6 +39,7 @@ from gridwarden.handlers.spine.job import Job, Retention, SettingFault
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.work.tasks import EffectWorker, Retry, Task, TimerWorker
+from gridwarden.handlers.spine.work.topics import TaskKind
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.scenarios import ScenarioSettings
 from gridwarden.schema.faults import InputError
@@ -50,9 +61,16 @@ class ScenariosJob(Job):
         self.templates = TemplateStore(ScenarioSettings())
         self._graph_state: GraphState | None = None
         self._has_stood_down = False
-        self._sender = ActionSender(self)
+        self._reports = Reports(GraphState())
+        callees, self._datasources_in = Callees(config.scenarios), configured_datasources
+        if spine.rehearsal:
+            callees = RehearsedCallees(config.scenarios, spine.rehearsal)
+            self._datasources_in = rehearsed_datasources
+        self._sender = ActionSender(self, callees)
+        marks = NovaMarks(self, callees)
+        self.poller = Poller(Host(self, self._begin_update, marks.review))
+        self._keeper = ReportKeeper(self, self._begin_update, self.poller)
         self._watcher = TopologyWatcher(self, self._begin_update)
-        self._installer = TimerWorker(self, RULES_CHANGED, self._follow_rules)
         retry = Retry(attempts=config.scenarios.call_attempts)
         self._deliveries = [
             EffectWorker(
@@ -60,8 +78,13 @@ class ScenariosJob(Job):
             )
             for kind in (DELIVERY, USER_DELIVERY)
         ]
-        expiries = TimerWorker(self, EXPIRY, self._expire)
-        self.workers = (self._watcher, self._installer, expiries, *self._deliveries)
+        self._timers = (
+            TimerWorker(self, RULES_CHANGED, self._follow_rules),
+            TimerWorker(self, EXPIRY, self._expire),
+            *self._keeper.workers,
+        )
+        self.workers = (self._watcher, self.poller, *self._timers, *self._deliveries, marks.worker)
+        self.subscriptions = (marks.subscription,)
         self.commands = Commands(self, self._catch_up)
         self.queries = Queries(self)
         self.inbox = Inbox(Queue.GRAPH_EVENT, GraphEvent.model_validate, self._apply, gap_for)
@@ -69,7 +92,7 @@ class ScenariosJob(Job):
 
     @classmethod
     def check(cls, config: Config) -> Sequence[SettingFault]:
-        faults = []
+        faults = datasource_faults(config)
         for name, settings in config.scenarios.actions.items():
             try:
                 if name in list(ActionType):
@@ -90,11 +113,16 @@ class ScenariosJob(Job):
         async with self.transaction() as transaction:
             self._graph_state = await load(transaction.connection, to_keep=True)
             cause = transaction.record(CauseKind.CONFIGURATION, "the templates were loaded")
+            self._reports = Reports(self._graph_state)
             await self._install(transaction, cause)
+            await self._keeper.load(transaction, cause)
         self._watcher.look_now()
+        self.poller.run(self._datasources_in(self.config))
 
     def stand_down(self) -> None:
         self._graph_state, self._has_stood_down = None, True
+        self._reports = Reports(GraphState())
+        self.poller.run({})
         gc.unfreeze()
 
     async def reconfigure(self, config: Config, cause: CauseId) -> None:
@@ -108,13 +136,20 @@ class ScenariosJob(Job):
         async with self.spine.transaction() as transaction:
             await store.resume_all(transaction.connection)
             transaction.schedule(RULES_CHANGED, "", cause)
-        await self._catch_up()
+        await self._catch_up(RULES_CHANGED)
+        if self._graph_state:
+            self.poller.run(self._datasources_in(config))
 
     async def close(self) -> None:
+        await self.poller.close()
         await self._sender.close()
 
     def retention(self) -> Sequence[Retention]:
         return [Retention(alarms.sql.forget, self.config.scenarios.alarm_history)]
+
+    def is_unplaced(self, report: str) -> bool:
+        held = self._reports.held.get(report)
+        return held is not None and not any(held.alarms.values())
 
     async def plan(self, config: Config) -> ScenarioPlan:
         """What a reload with `config` would raise, change and undo."""
@@ -133,13 +168,11 @@ class ScenariosJob(Job):
         }
 
     async def gauges(self) -> Mapping[str, Mapping[str, int]]:
-        async with self.spine.database.connection() as connection:
-            counts = await alarms.Alarms(connection, self.rankings).counts()
+        gauges = await self.queries.gauges()
         if (graph_state := self._graph_state) is None:
-            return {"alarms": counts.operational}
+            return gauges
         entries = graph_state.library.entries
-        return {
-            "alarms": counts.operational,
+        return gauges | {
             "vertices": {
                 "known": len(graph_state.engine.graph.nodes),
                 "with_state": len(graph_state.states),
@@ -157,8 +190,9 @@ class ScenariosJob(Job):
             raise NotOwnerError("this process has not loaded the graph")
         return self._graph_state
 
-    def _begin_update(self, transaction: Transaction) -> GraphUpdate:
-        return GraphUpdate(self._owned_graph_state(), transaction, self._forget)
+    def _begin_update(self, transaction: Transaction) -> PlacingUpdate:
+        graph_state = self._owned_graph_state()
+        return PlacingUpdate(graph_state, self._reports, self.rankings, transaction, self._forget)
 
     def _forget(self) -> None:
         assert self.ownership
@@ -188,6 +222,7 @@ class ScenariosJob(Job):
             causes = (task.cause for task in tasks)
             cause = transaction.record(CauseKind.CONFIGURATION, "the templates changed", *causes)
             await self._install(transaction, cause)
+        await self._keeper.follow_mappings(transaction, tasks[-1].cause)
 
     async def _install(self, transaction: Transaction, cause: CauseId) -> None:
         graph_state, rulebook = (
@@ -203,10 +238,10 @@ class ScenariosJob(Job):
         if awaited := graph_state.awaited(graph_state.rulebook.settings):
             log.info("evaluation waits for first snapshots", datasources=awaited)
 
-    async def _catch_up(self) -> None:
+    async def _catch_up(self, kind: TaskKind[Any]) -> None:
         if self.ownership and self.ownership.active.is_set():
             with suppress(NotOwnerError):
-                await self._installer.turn()
+                await next(timer for timer in self._timers if timer.name == kind.name).turn()
 
     async def _add_step(self, argument: object) -> None:
         fields = {"text": argument} if isinstance(argument, str) else argument

@@ -1,10 +1,14 @@
 """The `[alertmanager]` section."""
 
+from datetime import timedelta
 from typing import Annotated
 
 from pydantic import Field
 
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.datasources import Period, PollingSettings
+from gridwarden.schema.config.paths import ConfigPath
+from gridwarden.schema.config.secrets import Secret, SecretUrl
 from gridwarden.schema.names import Name
 from gridwarden.schema.times import Duration
 
@@ -16,12 +20,28 @@ class AlertMapping(ClosedModel):
     """For each property of the vertex, the label that holds its value."""
     strip_port: bool = True
     """Read `host:9100` as `host`."""
+    strip_domain: bool = False
+    """If no vertex fits `host.example.org`, try `host`."""
+    resolve: bool = False
+    """If no vertex fits an IP address, try its name in DNS, and the host or server that has it."""
+    one_per_resource: bool = False
+    """Alerts with the same name on the same vertex are one alarm, as in Vitrage."""
 
 
-class AlertmanagerSettings(ClosedModel):
+class AlertmanagerSettings(PollingSettings):
+    urls: list[SecretUrl] = []
+    """The Alertmanagers to poll, so that a lost notice is made up for."""
+    headers: dict[str, Secret] = {}
+    ca: ConfigPath | None = None
+    receiver: str | None = None
+    """Poll only for the alerts of the receivers that this regular expression matches."""
     mappings: list[AlertMapping] = [AlertMapping(vertex={"id": "instance"})]
     """The first that fits an alert says which vertices it is about."""
+    aliases: dict[Name, Name] = {}
+    """What to read in the place of a label's value, such as a host's name for its address."""
     severity: Name = "warning"
     """For an alert without a `severity` label."""
     lifetime: Duration | None = None
-    """Clear an alarm that is not repeated for this long. Keep it above `repeat_interval`."""
+    """Without `urls`: clear an alarm that is not repeated for this long."""
+    repeat_interval: Period = timedelta(hours=4)
+    """Alertmanager's own. An alert that a truncated notice left out is awaited for that long."""

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, JsonValue, model_validator
 
 from gridwarden.schema.closed import ClosedModel
+from gridwarden.schema.config.datasources import AnyDatasourceSettings, KeystoneSettings
 from gridwarden.schema.config.paths import ConfigPath
 from gridwarden.schema.config.secrets import Secret, SecretUrl
 from gridwarden.schema.faults import InputError
@@ -59,12 +60,8 @@ class CalleeSettings(ClosedModel):
     def authorities(self) -> Path | None:
         return self.ca or self.ca_file
 
-
-class KeystoneSettings(ClosedModel):
-    url: SecretUrl
-    """Ends in `/v3`."""
-    application_credential_id: str
-    application_credential_secret: Secret
+    def revealed_headers(self) -> dict[str, str]:
+        return {name: value.get_secret_value() for name, value in self.headers.items()}
 
 
 class MistralSettings(CalleeSettings):
@@ -81,6 +78,8 @@ class ScenarioSettings(ClosedModel):
     templates: list[Annotated[TemplateEntry, BeforeValidator(_as_entry)]] = []
     wait_for: list[Name] = []
     """Datasources whose first snapshot must end before evaluation starts."""
+    datasources: dict[Name, AnyDatasourceSettings] = {}
+    """The systems that are polled for resources and alarms."""
     topology: list[ConfigPath] = []
     """Vitrage's static topology files, or folders of them."""
     rankings: dict[Name, dict[Name, Annotated[Rank, BeforeValidator(_as_rank)]]] = {}

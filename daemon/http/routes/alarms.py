@@ -4,11 +4,18 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 
-from gridwarden.daemon.http.dependencies import Paging, Reader, Running
+from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
 from gridwarden.handlers.scenarios.queries.alarms import AlarmFilter
 from gridwarden.schema.names import Name
 from gridwarden.schema.pages import Page
-from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses
+from gridwarden.schema.scenarios import (
+    Alarm,
+    AlarmClearing,
+    AlarmCounts,
+    ClearedAlarms,
+    RootCauses,
+    UnplacedAlarm,
+)
 from gridwarden.schema.times import Instant
 
 router = APIRouter(prefix="/api/v1/alarms", tags=["alarms"])
@@ -44,6 +51,22 @@ async def alarm_history(
     """Alarms that were active at some time from `start` to `end`, cleared ones included."""
     ever = wanted._replace(active_only=False, start=start, end=end)
     return await daemon.jobs.scenarios.queries.alarms(ever, paging.number, paging.limit)
+
+
+@router.get("/unplaced")
+async def unplaced_alarms(_: Reader, daemon: Running, paging: Paging) -> Page[UnplacedAlarm]:
+    """Active alarms that are on no existing vertex, so that no template can act on them."""
+    return await daemon.jobs.scenarios.queries.unplaced_alarms(paging.number, paging.limit)
+
+
+@router.post("/clear")
+async def clear_alarms(
+    clearing: AlarmClearing, caller: Operating, daemon: Running
+) -> ClearedAlarms:
+    """Clear a reported alarm by hand. It comes back if its monitor reports it again."""
+    commands, operator = daemon.jobs.scenarios.commands, caller.acting(clearing.reason)
+    cleared = await commands.clear_alarms(clearing.alarm, operator, several=clearing.all)
+    return ClearedAlarms(cleared=cleared)
 
 
 @router.get("/count")

@@ -17,9 +17,9 @@ from gridwarden.schema.elements import (
     Family,
     HistoryEntry,
     SiteOverview,
-    SourceState,
 )
 from gridwarden.schema.pages import Page, page_of
+from gridwarden.schema.sources import SourceHealth
 from gridwarden.schema.status_commands import ApproveBans, Retire, Selection, SetStatus, TakeToken
 from gridwarden.schema.statuses import Status
 
@@ -134,6 +134,8 @@ async def list_sites(_: Reader, daemon: Running, paging: Paging) -> Page[SiteOve
 
 
 @router.get("/sources")
-async def list_sources(_: Reader, daemon: Running, paging: Paging) -> Page[SourceState]:
-    """How each configured source last answered."""
-    return page_of(await daemon.jobs.status.queries.sources(), paging.number, paging.limit)
+async def list_sources(_: Reader, daemon: Running, paging: Paging) -> Page[SourceHealth]:
+    """How each source of measurements, and each datasource of the graph, last answered."""
+    sources = [SourceHealth(**dict(each)) for each in await daemon.jobs.status.queries.sources()]
+    datasources = await daemon.jobs.scenarios.queries.datasources()
+    return page_of([*sources, *datasources], paging.number, paging.limit)

@@ -11,7 +11,7 @@ from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.followups import REQUEST_WANTED, RequestWanted
 from gridwarden.handlers.spine.transaction import Transaction
-from gridwarden.handlers.spine.work.topics import TaskKind
+from gridwarden.handlers.spine.work.topics import TaskKind, Topic
 from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
 from gridwarden.schema.scenarios import ActiveAction, Call
 from gridwarden.schema.templates.model import ActionType
@@ -30,6 +30,8 @@ class Delivery:
 DELIVERY = TaskKind("scenario-call", Delivery)
 # Users' own actions may hang, so they have workers of their own, and delay no webhook or workflow.
 USER_DELIVERY = TaskKind("scenario-user-action", Delivery)
+MARK_CHANGED = Topic[str]("mark-changed")
+"""A vertex has been marked down, or is so no longer."""
 
 
 def _schedule(transaction: Transaction, delivery: Delivery, cause: CauseId) -> None:
@@ -87,11 +89,12 @@ async def _deliver_in_order(transaction: Transaction, changes: Sequence[Change])
 
 
 def _handed_on(transaction: Transaction, call: Call, undo: bool, cause: CauseId) -> bool:
-    """Deals with the actions that need no call of ours."""
+    """Deals with the actions that become events and follow-ups. False for any other."""
     if call.action == ActionType.MARK_DOWN:
         data = {"id": call.target, "template": call.template}
         routing_key = "vertex.marked-up" if undo else "vertex.marked-down"
         transaction.publish(routing_key, call.target, data, cause)
+        transaction.announce(MARK_CHANGED, call.target, cause, key=call.target)
     elif call.action == ActionType.SUBMIT_REQUEST:
         request = {"RequestName": f"{call.template[:200]}-{call.run}"} | call.arguments["request"]
         wanted = RequestWanted(call.run, None if undo else request)

@@ -20,6 +20,13 @@ SEVERITY_KEYS = frozenset(
     {"severity", "vitrage_aggregated_severity", "vitrage_operational_severity"}
 )
 MARK_KEYS = frozenset({"is_marked_down"})
+OWN_ID = "own_id"
+"""The property with the id that a resource was given, if its vertex has a `qualified_id`."""
+
+
+def qualified_id(vertex_type: str, own_id: str) -> str:
+    """The vertex id of a resource whose own id is taken by one of another type."""
+    return f"{vertex_type}:{own_id}"
 
 
 class Node:
@@ -48,6 +55,13 @@ def inward(label: str) -> str:
     return "<" + label
 
 
+def _own_id(node: Node) -> Any:
+    properties = node.properties
+    if OWN_ID in properties and node.id == qualified_id(properties["type"], properties[OWN_ID]):
+        return properties[OWN_ID]
+    return properties.get("id")
+
+
 def reader(key: str, rankings: Rankings) -> Reader:
     """How to get the property that a template calls `key`."""
 
@@ -70,6 +84,7 @@ def reader(key: str, rankings: Rankings) -> Reader:
         return value.upper() if isinstance(value, str) else value
 
     special: dict[str, Reader] = {
+        "id": _own_id,
         "vitrage_id": lambda node: node.id,
         "vitrage_category": lambda node: node.properties["category"],
         "vitrage_type": lambda node: node.properties["type"],

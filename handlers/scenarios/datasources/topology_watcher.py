@@ -3,8 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import structlog
 
@@ -14,8 +13,9 @@ from gridwarden.handlers.scenarios.datasources.topology_files import (
     fingerprint,
     read_topology,
 )
+from gridwarden.handlers.scenarios.graph.origins import OwnOrigin
 from gridwarden.handlers.scenarios.graph.update import GraphUpdate
-from gridwarden.handlers.spine.causes import CauseId, CauseKind
+from gridwarden.handlers.spine.causes import CauseKind
 from gridwarden.handlers.spine.job import Job
 from gridwarden.handlers.spine.spine import transact
 from gridwarden.handlers.spine.transaction import Transaction
@@ -26,18 +26,6 @@ log = structlog.get_logger()
 _LOOK_SECONDS = 1
 # Deleting a vertex deletes its edges, so unchanged files are applied again now and then.
 _REPEAT_SECONDS = 30
-
-
-@dataclass
-class OwnOrigin:
-    """The origin of changes that no message brought. It is recorded only if there are any."""
-
-    record: Callable[[], CauseId]
-    message_id: str | None = None
-
-    @cached_property
-    def cause(self) -> CauseId:
-        return self.record()
 
 
 class TopologyWatcher(Worker):
@@ -83,7 +71,13 @@ class TopologyWatcher(Worker):
 
     def _apply(self, transaction: Transaction, update: GraphUpdate) -> None:
         graph_state = update.graph_state
-        topology, graph = self._topology, graph_state.engine.graph
+        graph = graph_state.engine.graph
+
+        def reported_type(vertex: str) -> str | None:
+            is_static = graph_state.owner_of(vertex) == DATASOURCE
+            return None if is_static else graph.properties(vertex).get("type")
+
+        topology = self._topology.beside(reported_type)
         origin = OwnOrigin(
             lambda: transaction.record(CauseKind.SOURCE, "the static topology files")
         )

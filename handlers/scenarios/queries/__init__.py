@@ -1,12 +1,13 @@
 """Reads alarms, resources and templates from the database, so any daemon can answer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from gridwarden.handlers.scenarios.actions.dispatch import active_actions
 from gridwarden.handlers.scenarios.queries.alarms import AlarmFilter, Alarms
+from gridwarden.handlers.scenarios.queries.datasources import datasource_states
 from gridwarden.handlers.scenarios.queries.filters import VertexFilter
-from gridwarden.handlers.scenarios.queries.resources import Resources, find_vertices
+from gridwarden.handlers.scenarios.queries.resources import Resources
 from gridwarden.schema.pages import Page
 from gridwarden.schema.scenarios import (
     ActiveAction,
@@ -18,7 +19,9 @@ from gridwarden.schema.scenarios import (
     TemplateReport,
     TemplateSubmission,
     Topology,
+    UnplacedAlarm,
 )
+from gridwarden.schema.sources import SourceHealth
 
 if TYPE_CHECKING:
     from gridwarden.handlers.scenarios.job import ScenariosJob
@@ -34,6 +37,27 @@ class Queries:
     async def alarms(self, wanted: AlarmFilter, before: int, limit: int) -> Page[Alarm]:
         async with self._connect() as connection:
             return await Alarms(connection, self._job.rankings).page(wanted, before, limit)
+
+    async def unplaced_alarms(self, before: int, limit: int) -> Page[UnplacedAlarm]:
+        async with self._connect() as connection:
+            return await Alarms(connection, self._job.rankings).unplaced(before, limit)
+
+    async def datasources(self) -> list[SourceHealth]:
+        async with self._connect() as connection:
+            return await datasource_states(connection, self._job.config, self._job.poller.health())
+
+    async def gauges(self) -> dict[str, Mapping[str, int]]:
+        """The counts for the metrics that any daemon can give."""
+        async with self._connect() as connection:
+            alarms = Alarms(connection, self._job.rankings)
+            counts, unplaced = await alarms.counts(), await alarms.count_unplaced()
+        return {
+            "alarms": counts.operational,
+            "reported_alarms": {
+                "unplaced": unplaced,
+                "placed": counts.total - counts.deduced - unplaced,
+            },
+        }
 
     async def alarm_counts(self) -> AlarmCounts:
         async with self._connect() as connection:
@@ -63,10 +87,6 @@ class Queries:
             return await Resources(connection, self._job.rankings).topology(
                 wanted, root, depth, direction, limit
             )
-
-    async def find_vertices(self, wanted: Sequence[Mapping[str, object]]) -> list[list[str]]:
-        async with self._connect() as connection:
-            return await find_vertices(connection, wanted)
 
     async def templates(self) -> list[TemplateReport]:
         async with self._connect() as connection:

@@ -12,7 +12,7 @@ from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
-from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses
+from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses, UnplacedAlarm
 
 sql = Statements(__file__)
 
@@ -69,6 +69,28 @@ class Alarms:
             f"SELECT count(*) FROM alarms WHERE {where}", *values
         )
         return cut_page(rows, limit, total, self._alarm, itemgetter("id"))
+
+    async def unplaced(self, before: int, limit: int) -> Page[UnplacedAlarm]:
+        def with_report(row: Record) -> UnplacedAlarm:
+            awaited = [{"id": row["target"]}] if row["target"] else []
+            report = row["report"] or {"sought": awaited, "labels": {}}
+            alarm = self._alarm(row).model_dump()
+            return UnplacedAlarm(**alarm, sought=report["sought"], labels=report["labels"])
+
+        older = f"AND alarms.id < {before:d}" if before else ""
+        newest = f"ORDER BY alarms.id DESC LIMIT {rows_to_fetch(limit):d}"
+        rows = await self._connection.fetch(f"{sql.unplaced} {older} {newest}")
+        return cut_page(rows, limit, await self.count_unplaced(), with_report, itemgetter("id"))
+
+    async def count_unplaced(self) -> int:
+        return int(await self._connection.fetchval(f"SELECT count(*) FROM ({sql.unplaced}) AS u"))
+
+    async def active(self, called: str) -> list[Alarm]:
+        """By `id`, vertex id, `NAME@TARGET` or name."""
+        rows = await self._connection.fetch(sql.numbered, await self._find(called))
+        if active := [self._alarm(row) for row in rows if row["cleared"] is None]:
+            return active
+        raise NotFoundError(f"the alarm {called!r} has been cleared already")
 
     async def counts(self) -> AlarmCounts:
         by_severity, deduced = Counter[str](), 0

@@ -9,6 +9,15 @@ FROM alarms WHERE cleared IS NULL GROUP BY 1, 2, 3
     WHERE edges.target = $ AND label = 'on'
 )))
 
+-- name: unplaced
+-- The caller adds conditions. OFFSET 0 keeps the test an index lookup for each alarm.
+SELECT alarms.*, (SELECT report FROM alarm_reports WHERE alarm_reports.id = vertex) AS report
+FROM alarms
+WHERE cleared IS NULL AND template IS NULL AND NOT EXISTS (
+    SELECT FROM edges JOIN vertices ON vertices.id = edges.target
+    WHERE source = vertex AND label = 'on' OFFSET 0
+)
+
 -- name: numbered
 SELECT * FROM alarms WHERE id = ANY ($1::bigint[]) ORDER BY id
 

@@ -1,0 +1,1 @@
+"""OpenStack: Keystone, the services in its catalog, Mistral, and notifications."""

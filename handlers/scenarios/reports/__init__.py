@@ -1,0 +1,1 @@
+"""Alarms that monitors report, and their placement on the resources that they are about."""
