@@ -30,6 +30,13 @@ class Alarm(BaseModel):
     cleared: Instant | None
 
 
+class AlarmDetails(Alarm):
+    properties: dict[str, Any]
+    """Of its vertex. Empty for a deduced alarm, and for a cleared one."""
+    target_type: str | None
+    target_project: str | None
+
+
 class UnplacedAlarm(Alarm):
     sought: list[dict[str, str]]
     """The properties by which its resource is looked for. Empty: no mapping fits."""

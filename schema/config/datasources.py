@@ -54,10 +54,31 @@ class OwnDatasourceSettings(DatasourceSettings):
 
 
 class KeystoneSettings(ClosedModel):
+    """An application credential, or else a user's password and project."""
+
     url: SecretUrl
-    """Ends in `/v3`."""
-    application_credential_id: str
-    application_credential_secret: Secret
+    application_credential_id: str | None = None
+    application_credential_secret: Secret | None = None
+    username: str | None = None
+    password: Secret | None = None
+    user_domain_id: str | None = None
+    user_domain_name: str | None = None
+    project_id: str | None = None
+    project_name: str | None = None
+    project_domain_id: str | None = None
+    project_domain_name: str | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.application_credential_id or self.application_credential_secret:
+            if not (self.application_credential_id and self.application_credential_secret):
+                raise InputError("give application_credential_id and application_credential_secret")
+        elif not (self.username and self.password and (self.project_id or self.project_name)):
+            raise InputError("give an application credential, or username, password and project")
+        return self
+
+
+Interface = Literal["public", "internal", "admin"]
 
 
 def _check_amqp_url(url: Secret) -> Secret:
@@ -81,7 +102,7 @@ class OpenStackSettings(DatasourceSettings):
     clouds_file: ConfigPath | None = None
     """Default: `$OS_CLIENT_CONFIG_FILE`, or the folders where OpenStack's clients look."""
     region: Name | None = None
-    interface: Literal["public", "internal", "admin"] | None = None
+    interface: Interface | None = None
     """Which of the catalog's endpoints to call. Default: that of `clouds.yaml`, or `public`."""
     ca: ConfigPath | None = None
     services: list[Literal["nova", "cinder", "neutron"]] | None = None

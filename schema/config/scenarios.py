@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, JsonValue, model_validator
 
 from gridwarden.schema.closed import ClosedModel
-from gridwarden.schema.config.datasources import AnyDatasourceSettings, KeystoneSettings
+from gridwarden.schema.config.datasources import AnyDatasourceSettings, Interface, KeystoneSettings
 from gridwarden.schema.config.paths import ConfigPath
 from gridwarden.schema.config.secrets import Secret, SecretUrl
 from gridwarden.schema.faults import InputError
@@ -48,8 +48,7 @@ def _as_rank(value: Any) -> Any:
     return {"rank": value} if isinstance(value, int) else value
 
 
-class CalleeSettings(ClosedModel):
-    url: SecretUrl
+class _HttpSettings(ClosedModel):
     headers: dict[str, Secret] = {}
     ca: ConfigPath | None = None
     """A file or folder of trusted authorities. Default: `$X509_CERT_DIR` and the system's."""
@@ -64,8 +63,22 @@ class CalleeSettings(ClosedModel):
         return {name: value.get_secret_value() for name, value in self.headers.items()}
 
 
-class MistralSettings(CalleeSettings):
+class CalleeSettings(_HttpSettings):
+    url: SecretUrl
+
+
+class MistralSettings(_HttpSettings):
+    url: SecretUrl | None = None
+    """Default: the endpoint in Keystone's catalog, by `region` and `interface`."""
     keystone: KeystoneSettings | None = None
+    region: Name | None = None
+    interface: Interface = "public"
+
+    @model_validator(mode="after")
+    def _can_be_found(self) -> Self:
+        if not (self.url or self.keystone):
+            raise InputError("give url, or keystone to find it in the catalog")
+        return self
 
 
 class OwnActionSettings(ClosedModel):

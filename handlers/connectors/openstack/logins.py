@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pydantic import SecretStr
+
 from gridwarden.schema.config.datasources import KeystoneSettings, OpenStackSettings
 from gridwarden.schema.documents import parse_yaml
 from gridwarden.schema.faults import InputError, suggestion
@@ -24,18 +26,19 @@ class Login:
     interface: str = "public"
 
 
-def credential_login(keystone: KeystoneSettings, ca: Path | None) -> Login:
+def keystone_login(keystone: KeystoneSettings) -> Login:
     written = {
-        "application_credential_id": keystone.application_credential_id,
-        "application_credential_secret": keystone.application_credential_secret.get_secret_value(),
+        key: value.get_secret_value() if isinstance(value, SecretStr) else value
+        for key, value in keystone
+        if value
     }
-    return Login(keystone.url.get_secret_value(), _auth(written), ca)
+    return Login(written["url"], _auth(written))
 
 
 def login_for(settings: OpenStackSettings) -> Login:
     """Raises `InputError` if `clouds.yaml` is missing or incomplete."""
     if settings.keystone:
-        login, cloud = credential_login(settings.keystone, None), {}
+        login, cloud = keystone_login(settings.keystone), {}
     else:
         cloud = _read_cloud(str(settings.cloud), settings.clouds_file)
         try:

@@ -1,12 +1,14 @@
 """Starts Mistral's workflows."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import orjson
 
 from gridwarden.handlers.connectors.json_service import JsonClient
 from gridwarden.handlers.connectors.openstack.keystone import Keystone, fault_in
-from gridwarden.handlers.connectors.openstack.logins import credential_login
+from gridwarden.handlers.connectors.openstack.logins import keystone_login
+from gridwarden.handlers.spine.errors import TemporaryError
 from gridwarden.schema.config.scenarios import MistralSettings
 
 
@@ -16,7 +18,12 @@ class Mistral:
         self._settings = settings
         self._keystone: Keystone | None = None
         if settings.keystone:
-            login = credential_login(settings.keystone, settings.authorities)
+            login = replace(
+                keystone_login(settings.keystone),
+                ca=settings.authorities,
+                region=settings.region,
+                interface=settings.interface,
+            )
             self._keystone = Keystone(client, login)
 
     async def start(
@@ -30,7 +37,7 @@ class Mistral:
             "input": orjson.dumps(inputs).decode(),
             "description": description[:255],
         }
-        call = ("Mistral", "POST", settings.url.get_secret_value().rstrip("/") + "/executions")
+        call = ("Mistral", "POST", f"{await self._url()}/executions")
         headers = settings.revealed_headers()
         if self._keystone:
             reply = await self._keystone.call(*call, headers, json=execution)
@@ -38,3 +45,10 @@ class Mistral:
             ca = settings.authorities
             reply = await self._client.call(*call, ca=ca, headers=headers, json=execution)
         reply.checked(fault_in)
+
+    async def _url(self) -> str:
+        if self._settings.url:
+            return self._settings.url.get_secret_value().rstrip("/")
+        if self._keystone and (listed := await self._keystone.endpoint("workflowv2", "workflow")):
+            return listed.removesuffix("/v2") + "/v2"
+        raise TemporaryError("the catalog has no Mistral in this region")

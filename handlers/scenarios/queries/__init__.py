@@ -13,6 +13,7 @@ from gridwarden.schema.scenarios import (
     ActiveAction,
     Alarm,
     AlarmCounts,
+    AlarmDetails,
     Direction,
     GraphVertex,
     RootCauses,
@@ -37,6 +38,14 @@ class Queries:
     async def alarms(self, wanted: AlarmFilter, before: int, limit: int) -> Page[Alarm]:
         async with self._connect() as connection:
             return await Alarms(connection, self._job.rankings).page(wanted, before, limit)
+
+    async def alarm_details(self, wanted: AlarmFilter, most: int) -> list[AlarmDetails]:
+        async with self._connect() as connection:
+            return await Alarms(connection, self._job.rankings).details(wanted, most)
+
+    async def causal_links(self, causes: list[int]) -> list[tuple[int, int]]:
+        async with self._connect() as connection:
+            return await Alarms(connection, self._job.rankings).links_from(causes)
 
     async def unplaced_alarms(self, before: int, limit: int) -> Page[UnplacedAlarm]:
         async with self._connect() as connection:

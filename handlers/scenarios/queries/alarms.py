@@ -3,16 +3,17 @@
 from collections import Counter
 from datetime import datetime
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from asyncpg import Record
 
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
+from gridwarden.handlers.spine.work.pacing import paced
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
-from gridwarden.schema.scenarios import Alarm, AlarmCounts, RootCauses, UnplacedAlarm
+from gridwarden.schema.scenarios import Alarm, AlarmCounts, AlarmDetails, RootCauses, UnplacedAlarm
 
 sql = Statements(__file__)
 
@@ -29,6 +30,7 @@ class AlarmFilter(NamedTuple):
     start: datetime | None = None
     end: datetime | None = None
     """With `start`: alarms that were active at some time between the two."""
+    ids: list[int] | None = None
 
     def where(self) -> tuple[str, list[object]]:
         """Only the tests that apply are written out, so that the planner can use an index."""
@@ -41,6 +43,7 @@ class AlarmFilter(NamedTuple):
             ("severity = $", self.severity and self.severity.upper()),
             ("(cleared IS NULL OR cleared >= $)", self.start),
             ("raised <= $", self.end),
+            ("id = ANY ($)", self.ids),
         ):
             if value is not None:
                 values.append(value)
@@ -70,12 +73,24 @@ class Alarms:
         )
         return cut_page(rows, limit, total, self._alarm, itemgetter("id"))
 
+    async def details(self, wanted: AlarmFilter, most: int) -> list[AlarmDetails]:
+        """The latest first."""
+        where, values = wanted.where()
+        latest = f"SELECT * FROM alarms WHERE {where} ORDER BY id DESC LIMIT {most:d}"
+        rows = await self._connection.fetch(f"WITH latest AS ({latest}) {sql.details}", *values)
+        return [AlarmDetails.model_validate(self._fields(row)) async for row in paced(rows)]
+
+    async def links_from(self, causes: list[int]) -> list[tuple[int, int]]:
+        rows = await self._connection.fetch(sql.links, [], causes, None)
+        return [(cause, effect) for cause, effect in rows]
+
     async def unplaced(self, before: int, limit: int) -> Page[UnplacedAlarm]:
         def with_report(row: Record) -> UnplacedAlarm:
             awaited = [{"id": row["target"]}] if row["target"] else []
             report = row["report"] or {"sought": awaited, "labels": {}}
-            alarm = self._alarm(row).model_dump()
-            return UnplacedAlarm(**alarm, sought=report["sought"], labels=report["labels"])
+            return UnplacedAlarm(
+                **self._fields(row), sought=report["sought"], labels=report["labels"]
+            )
 
         older = f"AND alarms.id < {before:d}" if before else ""
         newest = f"ORDER BY alarms.id DESC LIMIT {rows_to_fetch(limit):d}"
@@ -135,6 +150,8 @@ class Alarms:
         return [row["id"] for row in rows]
 
     def _alarm(self, row: Record) -> Alarm:
+        return Alarm.model_validate(self._fields(row))
+
+    def _fields(self, row: Record) -> dict[str, Any]:
         operational = self._rankings.severity(row["type"], row["severity"])
-        derived = {"operational": operational, "deduced": row["template"] is not None}
-        return Alarm.model_validate(dict(row) | derived)
+        return dict(row) | {"operational": operational, "deduced": row["template"] is not None}

@@ -18,6 +18,16 @@ WHERE cleared IS NULL AND template IS NULL AND NOT EXISTS (
     WHERE source = vertex AND label = 'on' OFFSET 0
 )
 
+-- name: details
+-- The caller defines `latest`.
+SELECT latest.*, coalesce(own.properties, '{}') AS properties,
+    target.properties ->> 'type' AS target_type,
+    target.properties ->> 'project_id' AS target_project
+FROM latest
+LEFT JOIN vertices AS own ON own.id = vertex AND cleared IS NULL AND template IS NULL
+LEFT JOIN vertices AS target ON target.id = latest.target
+ORDER BY latest.id DESC
+
 -- name: numbered
 SELECT * FROM alarms WHERE id = ANY ($1::bigint[]) ORDER BY id
 
