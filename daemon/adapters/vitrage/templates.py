@@ -30,9 +30,9 @@ class Upload(BaseModel):
     overwrite: bool = False
 
     def submission(self, document: Any) -> TemplateSubmission:
-        if self.template_type and isinstance(metadata := _metadata(document), dict):
-            if metadata.setdefault("type", self.template_type.value) != self.template_type:
-                raise InputError(f"its metadata does not have the type {self.template_type}")
+        metadata, kind = _metadata(document), self.template_type
+        if kind and isinstance(metadata, dict) and metadata.setdefault("type", kind.value) != kind:
+            raise InputError(f"its metadata does not have the type {kind}")
         text = yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
         return TemplateSubmission(text=text, parameters=self.params or {})
 
