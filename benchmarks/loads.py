@@ -12,6 +12,7 @@ from benchmarks.alarms import Alarms
 from benchmarks.bans import Bans, at_rate
 from benchmarks.burst import Burst
 from benchmarks.decisions import Decisions
+from benchmarks.dirac_services import compare_services
 from benchmarks.figures import Figure, Report, percentile, verify
 from benchmarks.large_file import copy_large_file
 from benchmarks.peers import Peers, only_acknowledging
@@ -188,6 +189,11 @@ async def large_file(options: Options) -> Report:
     return await copy_large_file(options.scaled(2048))
 
 
+async def dirac(options: Options) -> Report:
+    """The status table and putRequest over DIRAC's protocol, beside DIRAC's own services"""
+    return await compare_services(options.scaled(500), options.rounds)
+
+
 async def steady(options: Options) -> Report:
     """Thirty minutes of a light load, with a retention of two minutes"""
     return await run_steadily(options.scaled(1800))
@@ -195,4 +201,4 @@ async def steady(options: Options) -> Report:
 
 Load = Callable[[Options], Coroutine[None, None, Report]]
 USUAL: list[Load] = [single, arrays, requests, graph, latency]
-LOADS = {load.__name__: load for load in (*USUAL, tenfold, spread, large_file, steady)}
+LOADS = {load.__name__: load for load in (*USUAL, tenfold, spread, large_file, dirac, steady)}

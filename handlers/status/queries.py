@@ -86,6 +86,14 @@ class Queries:
         async with self._connect() as connection:
             return await tables.select(connection, selection)
 
+    async def table_version(self) -> int:
+        """A number that changes when a row comes, goes or changes its status.
+
+        It misses a change only if 64 others were made and committed while its transaction ran.
+        """
+        async with self._connect() as connection:
+            return int(await connection.fetchval(tables.sql.version))
+
     async def details(self, name: str) -> list[ElementDetail]:
         async with self._connect() as connection:
             return await details(connection, name)

@@ -16,3 +16,8 @@ SELECT id, name, status_type, vo, coalesce(element_type, '') AS element_type, pa
 FROM (SELECT * FROM element_history WHERE element = $1) AS past
 LEFT JOIN (SELECT name, status_type, vo, element_type FROM elements WHERE element = $1) AS present
     USING (name, status_type, vo)
+
+-- name: version
+-- The newest entry alone would miss a transaction that began earlier and committed later.
+SELECT coalesce(sum(id), 0)::bigint
+FROM (SELECT id FROM element_history ORDER BY time DESC, id DESC LIMIT 64) AS latest

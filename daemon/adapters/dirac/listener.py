@@ -6,7 +6,7 @@ It is aiohttp's server and not the API's, because ASGI does not pass on a caller
 import zlib
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
-from functools import partial
+from functools import lru_cache, partial
 
 import structlog
 from aiohttp import web
@@ -102,6 +102,11 @@ def _authorize(callers: Callers, method: Method, chain: Chain, extra: str | None
 def _response(request: web.Request, body: bytes) -> web.Response:
     headers = {"Content-Type": "application/json"}
     if len(body) > _WORTH_COMPRESSING and "gzip" in request.headers.get("Accept-Encoding", ""):
-        # The fastest level already shrinks a status table tenfold.
-        body, headers["Content-Encoding"] = zlib.compress(body, 1, _GZIP), "gzip"
+        body, headers["Content-Encoding"] = _compress(body), "gzip"
     return web.Response(body=body, headers=headers)
+
+
+@lru_cache(maxsize=4)
+def _compress(body: bytes) -> bytes:
+    """Every job gets the same status table. The fastest level already shrinks it tenfold."""
+    return zlib.compress(body, 1, _GZIP)

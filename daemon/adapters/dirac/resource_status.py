@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from gridwarden.daemon.adapters.dirac.protocol import ANYBODY, Service, Table, exported
+from gridwarden.daemon.adapters.dirac.recent_tables import RecentTables
 from gridwarden.daemon.adapters.dirac.registry import Caller
 from gridwarden.daemon.adapters.dirac.status_tables import column_names, read_selection, read_table
 from gridwarden.schema.elements import ElementChanged
@@ -21,12 +22,12 @@ class ResourceStatus(Service):
         super().__init__("ResourceStatus/ResourceStatus")
         self._daemon = daemon
         self._commands = daemon.jobs.status.commands
-        self._queries = daemon.jobs.status.queries
+        self._tables = RecentTables(daemon.jobs.status.queries)
 
     @exported("select", ANYBODY)
     async def select(self, caller: Caller, table: str, filters: dict[str, Any]) -> Table:
         selection = self._selection(table, filters)
-        rows = await self._queries.table(selection)
+        rows = await self._tables.rows(selection)
         names = column_names(selection, asked_for=bool((filters.get("Meta") or {}).get("columns")))
         return Table(names, rows)
 
