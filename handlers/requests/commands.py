@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 from uuid import UUID, uuid4
 
-from gridwarden.handlers.requests import store
+from gridwarden.handlers.requests import imports, store
 from gridwarden.handlers.requests.bulk import Bulk
 from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.lending import Lending
@@ -19,6 +19,7 @@ from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.work.batcher import Batcher
 from gridwarden.handlers.spine.work.leases import LEASE
 from gridwarden.schema.faults import ConflictError, NotFoundError
+from gridwarden.schema.imports import ImportedRequests, ImportOutcome
 from gridwarden.schema.request_views import Assignment, Lease, Selection
 from gridwarden.schema.requests import Request, RequestStatus
 
@@ -54,6 +55,11 @@ class Commands:
             return await store.insert(transaction, caused)
 
         return await self._run(insert)
+
+    async def adopt(self, imported: ImportedRequests, operator: Operator) -> ImportOutcome:
+        return await self._run(
+            lambda transaction: imports.adopt(transaction, self._executor, imported, operator)
+        )
 
     async def cancel(self, request_id: int, operator: Operator) -> Request:
         async def cancel(transaction: Transaction) -> None:

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, TypeVar
 
 from gridwarden.handlers.spine.causes import CauseId, Operator
-from gridwarden.handlers.status import store, written_rows
+from gridwarden.handlers.status import imports, store, written_rows
 from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core import closures
 from gridwarden.handlers.status.core.endings import end_of
@@ -20,6 +20,7 @@ from gridwarden.handlers.status.recorder import known
 from gridwarden.handlers.status.tasks import SITE_CLOSURE
 from gridwarden.schema.elements import ALL, ALL_STORAGES_FAIL, AUTOMATIC, ElementChanged, Family
 from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, suggestion
+from gridwarden.schema.imports import ImportedRows, ImportOutcome
 from gridwarden.schema.measurements import DOWNTIME, Downtime
 from gridwarden.schema.status_commands import (
     AddDowntime,
@@ -85,6 +86,11 @@ class Commands:
     async def retire_rows(self, operator: Operator, selection: RowSelection) -> int:
         return await self._context.transact(
             lambda enforcer: written_rows.retire_rows(enforcer, operator, selection)
+        )
+
+    async def adopt(self, operator: Operator, imported: ImportedRows) -> ImportOutcome:
+        return await self._context.transact(
+            lambda enforcer: imports.adopt(enforcer, operator, imported)
         )
 
     async def run(

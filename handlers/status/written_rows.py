@@ -55,9 +55,12 @@ def rows_of(enforcer: Enforcer, written: ElementChanged) -> list[Row]:
     return rows_meant(enforcer.rulebook, written, existing, enforcer.now)
 
 
-async def write(enforcer: Enforcer, row: Row, written: ElementChanged, cause: CauseId) -> None:
+async def write(
+    enforcer: Enforcer, row: Row, written: ElementChanged, cause: CauseId, *, notify: bool = True
+) -> None:
     if row not in enforcer.elements[row.name]:
         enforcer.add(row)
+        _write_token(enforcer, row, written)
         enforcer.recorder.note(row, None, f"registered as {row.status}", cause)
         enforcer.touch_site(row)
         enforcer.schedule(row)
@@ -73,9 +76,14 @@ async def write(enforcer: Enforcer, row: Row, written: ElementChanged, cause: Ca
             return
     else:
         _write_token(enforcer, row, written)
-    if written.status not in (None, row.status):
+    status = written.status or row.status
+    if status is not row.status:
         row.memory.pop("members", None)
-    enforcer.impose(row, written.status or row.status, row.reason, cause)
+    if notify or status is row.status:
+        enforcer.impose(row, status, row.reason, cause)
+    else:
+        row.memory["actions"] = []
+        enforcer.move(row, status, cause)
     enforcer.schedule(row)
 
 

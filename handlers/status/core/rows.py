@@ -42,6 +42,15 @@ class OwnToken(TypedDict):
     reason: str
 
 
+class ImportedRow(TypedDict):
+    """What the last import from another system brought."""
+
+    version: str
+    """The row as that system had it."""
+    token: str
+    """The status and the token that the row got here."""
+
+
 class Memory(TypedDict, total=False):
     results: dict[str, Result]
     actions: list[str]
@@ -49,6 +58,7 @@ class Memory(TypedDict, total=False):
     """Under damping: the direction of the change that waits (1 is worse), and since when."""
     asked: dict[str, float]
     """When each source was asked for a missing measurement."""
+    imported: ImportedRow
     warn_at: float
     """When the token's owner is to be warned."""
     withheld_since: float
