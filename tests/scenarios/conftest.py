@@ -1,5 +1,7 @@
 import pytest
 
+from tests.services.recorded_cloud import RecordedOpenStack
+
 
 @pytest.fixture
 def start(start_simulator):
@@ -13,3 +15,9 @@ def start(start_simulator):
         return simulator
 
     return start
+
+
+@pytest.fixture
+async def openstack():
+    async with RecordedOpenStack() as openstack:
+        yield openstack
