@@ -32,6 +32,8 @@ def _name(element: int) -> str:
 
 
 class Decisions:
+    _DECIDED_BY = "Space,Downtime,Otherwise"
+
     def __init__(self, rig: Rig, elements: int) -> None:
         self._rig = rig
         self._elements = elements
@@ -60,21 +62,21 @@ class Decisions:
             count -= self._elements
 
     async def burst(self, count: int, per_message: int) -> Burst:
-        rig, changes = self._rig, self._changes
+        rig, self._changes = self._rig, 0
         began = await rig.database.fetchval("SELECT now()")
         reports = self.reports(count)
         bodies = arrays(reports, per_message) if per_message > 1 else reports
         result = await burst(rig, Queue.ELEMENT_CHANGED, bodies, count)
-        changed = self._changes - changes
-        verify(
-            "status changes", await rig.count(f"element_history WHERE time > '{began}'"), changed
-        )
-        result.verify_events(changed)
-        by_three = "memory::jsonb -> 'results' ?& '{Space,Downtime,Otherwise}'"
-        decided = await rig.count(f"elements WHERE last_check_time > '{began}' AND {by_three}")
-        verify("elements decided", decided, min(count, self._elements))
+        self._verify_changes(result, await rig.count(f"element_history WHERE time > '{began}'"))
+        by_policies = f"memory::jsonb -> 'results' ?& '{{{self._DECIDED_BY}}}'"
+        decided = await rig.count(f"elements WHERE last_check_time > '{began}' AND {by_policies}")
+        verify("elements not decided", max(0, min(count, self._elements) - decided), 0)
         await self.verify_statuses()
         return result
+
+    def _verify_changes(self, result: Burst, stored: int) -> None:
+        verify("status changes", stored, self._changes)
+        result.verify_events(self._changes)
 
     async def verify_statuses(self) -> None:
         rows = await self._rig.database.fetch(
@@ -84,6 +86,36 @@ class Decisions:
         verify("elements that are not Active", dict(map(tuple, rows)), expected)
 
     def _report(self, element: int) -> dict[str, Any]:
-        free = self._chance.uniform(*((1, 4) if element in self._nearly_full else (10, 900)))
-        space = {"Total": 900, "Free": round(free, 3)}
+        space = {"Total": 900, "Free": round(self._free(element), 3)}
         return {**_WRITING, "name": _name(element), "measurements": {"FreeDiskSpace": space}}
+
+    def _free(self, element: int) -> float:
+        return self._chance.uniform(*((1, 4) if element in self._nearly_full else (10, 900)))
+
+
+class DampedDecisions(Decisions):
+    """For the shipped policies. Some storages fill up, for the cap. Recovery takes a minute."""
+
+    _DECIDED_BY = "Space,FromGraph"
+
+    def __init__(self, rig: Rig, elements: int) -> None:
+        super().__init__(rig, elements)
+        self._ever_short: set[int] = set()
+
+    def _free(self, element: int) -> float:
+        if element not in self._nearly_full:
+            return super()._free(element)
+        self._ever_short.add(element)
+        return 0.01 if element % 5 == 0 else super()._free(element)
+
+    def _verify_changes(self, result: Burst, stored: int) -> None:
+        """Recoveries come by the clock, so their number at a given moment is not known."""
+
+    async def verify_statuses(self) -> None:
+        rows = await self._rig.database.fetch(
+            "SELECT name, status FROM elements WHERE name LIKE 'SE-%' AND status <> 'Active'"
+        )
+        found = dict(map(tuple, rows))
+        wanted = {_name(n): "Degraded" if n % 5 else "Banned" for n in self._nearly_full}
+        verify("wrong statuses", wanted.items() - found.items(), set())
+        verify("harmed without cause", found.keys() - map(_name, self._ever_short), set())

@@ -3,24 +3,28 @@
 import asyncio
 import itertools
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from benchmarks import alarms, bans, decisions, registrations
 from benchmarks.alarms import Alarms
 from benchmarks.bans import Bans, at_rate
 from benchmarks.burst import Burst
-from benchmarks.decisions import Decisions
+from benchmarks.decisions import DampedDecisions, Decisions
 from benchmarks.dirac_services import compare_services
 from benchmarks.figures import Figure, Report, percentile, verify
+from benchmarks.growth import measure_growth
 from benchmarks.large_file import copy_large_file
 from benchmarks.peers import Peers, only_acknowledging
 from benchmarks.registrations import Registrations
-from benchmarks.rig import MIB, fresh_rig, peak_memory, process_of
-from benchmarks.rounds import Peer, compare, median_and_range
-from benchmarks.settings import merged
+from benchmarks.revisions import environment_for
+from benchmarks.rig import MIB, Rig, fresh_rig, peak_memory, process_of
+from benchmarks.rounds import Peer, median_and_range
+from benchmarks.settings import merged, shipped
 from benchmarks.steady import run_steadily
+from benchmarks.throughput import Round, Throughput
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from gridwarden.schema.statuses import Access
 
@@ -34,79 +38,135 @@ class Options:
     peers: Peers
     scale: float
     rounds: int
+    revision: str | None = None
+    """A git revision, which then takes the place of each load's usual peer."""
 
     def scaled(self, amount: int) -> int:
         return max(1, round(amount * self.scale))
+
+    async def measure(self, load: Throughput, peer: Callable[[Rig], Peer]) -> Report:
+        if self.revision:
+            return await load.beside_revision(self.revision, self.rounds)
+        return await load.beside_peer(peer, self.rounds)
+
+
+def _deciding(elements: int, reports: int, per_message: int) -> Throughput:
+    async def prepare(rig: Rig) -> Round:
+        await (load := Decisions(rig, elements)).prepare()
+        return partial(load.burst, reports, per_message)
+
+    return Throughput("decisions", decisions.SETTINGS, prepare)
 
 
 async def single(options: Options) -> Report:
     """Stored decisions, one element a message"""
     count = options.scaled(_SIZE)
-    async with fresh_rig() as rig:
-        await rig.start_daemon(decisions.SETTINGS)
-        await (elements := Decisions(rig, count)).prepare()
+
+    def peer(rig: Rig) -> Peer:
         bodies = list(Decisions(rig, count).reports(count // 4))
         consume = partial(only_acknowledging, rig, bodies)
-        peer = Peer("an aio-pika consumer that only acknowledges", consume, 0.5)
-        ours = partial(elements.burst, len(bodies), 1)
-        return await compare("decisions", ours, peer, options.rounds)
+        return Peer("an aio-pika consumer that only acks, in batches", consume)
+
+    return await options.measure(_deciding(count, count // 4, 1), peer)
 
 
 async def arrays(options: Options) -> Report:
     """Stored decisions, in arrays of 500"""
     count = options.scaled(_SIZE)
     peer = Peer("DIRAC's enforcement point", partial(options.peers.dirac, "pep"), 200)
-    async with fresh_rig() as rig:
-        await rig.start_daemon(decisions.SETTINGS)
-        await (elements := Decisions(rig, count)).prepare()
-        ours = partial(elements.burst, count, _ARRAY)
-        return await compare("decisions", ours, peer, options.rounds)
+    return await options.measure(_deciding(count, count, _ARRAY), lambda _: peer)
 
 
 async def requests(options: Options) -> Report:
     """RegisterFile requests of ten files, from the queue to Done"""
+
+    async def prepare(rig: Rig) -> Round:
+        return partial(Registrations(rig).burst, options.scaled(6000))
+
     peer = Peer("DIRAC's request database", partial(options.peers.dirac, "requests"), 15)
-    async with fresh_rig() as rig:
-        await rig.start_daemon(registrations.SETTINGS)
-        ours = partial(Registrations(rig).burst, options.scaled(6000))
-        return await compare("requests", ours, peer, options.rounds)
+    load = Throughput("requests", registrations.SETTINGS, prepare)
+    return await options.measure(load, lambda _: peer)
 
 
 async def graph(options: Options) -> Report:
     """Host alarms raised and cleared, each reaching 20 instances"""
     vertices = options.scaled(_SIZE)
-    peer = Peer("Vitrage in memory", partial(options.peers.vitrage, vertices), 40)
-    async with fresh_rig() as rig:
-        await rig.start_daemon(alarms.SETTINGS)
+
+    async def prepare(rig: Rig) -> Round:
         await (cloud := Alarms(rig, vertices)).prepare()
-        ours = partial(cloud.burst, options.scaled(2000))
-        return await compare("graph events", ours, peer, options.rounds)
+        return partial(cloud.burst, options.scaled(2000))
+
+    peer = Peer("Vitrage in memory", partial(options.peers.vitrage, vertices), 40)
+    load = Throughput("graph events", alarms.SETTINGS, prepare)
+    return await options.measure(load, lambda _: peer)
 
 
 async def latency(options: Options) -> Report:
     """From a published alarm to the status events of its ban, at 200 alarms a second"""
-    rounds = [await _milliseconds_to_ban(options.scaled(5000)) for _ in range(options.rounds)]
+    settings, count = merged(bans.SETTINGS, decisions.SETTINGS), options.scaled(5000)
+    rounds, theirs = [], []
+    for _ in range(options.rounds):
+        rounds.append(await _milliseconds_to_ban(settings, count, count))
+        if options.revision:
+            environment = environment_for(options.revision)
+            theirs += await _milliseconds_to_ban(settings, count, count, environment)
     pooled = list(itertools.chain.from_iterable(rounds))
     tails = [percentile(milliseconds, 0.99) for milliseconds in rounds]
-    return Report(
-        [
-            Figure("median", percentile(pooled, 0.5), "ms"),
-            *median_and_range(Figure("p99", None, "ms", at_most=100), tails),
-            Figure("longest", max(pooled), "ms"),
-        ]
-    )
+    figures = [
+        Figure("median", percentile(pooled, 0.5), "ms"),
+        *median_and_range(Figure("p99", None, "ms", at_most=100), tails),
+        Figure("longest", max(pooled), "ms"),
+    ]
+    if theirs:
+        figures += _median_and_tail(str(options.revision), theirs)
+    return Report(figures)
 
 
-async def _milliseconds_to_ban(count: int) -> list[float]:
-    async with fresh_rig() as rig:
+def _median_and_tail(what: str, milliseconds: list[float]) -> list[Figure]:
+    shares = {"median": 0.5, "p99": 0.99}
+    return [Figure(f"{what}, {k}", percentile(milliseconds, v), "ms") for k, v in shares.items()]
+
+
+async def _milliseconds_to_ban(
+    settings: Mapping[str, Any],
+    count: int,
+    registered: int,
+    environment: Mapping[str, str] | None = None,
+) -> list[float]:
+    async with fresh_rig(environment) as rig:
         await rig.lay_out_log_files()
-        await rig.start_daemon(merged(bans.SETTINGS, decisions.SETTINGS))
-        await (storages := Bans(rig, count)).prepare()
+        await rig.start_daemon(settings)
+        await (storages := Bans(rig, registered)).prepare()
         await at_rate(_ALARMS_A_SECOND, count / _ALARMS_A_SECOND, storages.fail)
         await storages.wait_for_all()
         banned = await rig.count("elements WHERE status = 'Banned'")
         verify("banned rows", banned, len(Access) * count)
     return [seconds * 1000 for seconds in storages.latencies]
+
+
+async def as_shipped(options: Options) -> Report:
+    """One round of each load above, with the policies, cap and damping that `init` writes"""
+    count, status = options.scaled(_SIZE), {"status": shipped()["status"]}
+    async with fresh_rig() as rig:
+        await rig.start_daemon(merged(status, registrations.SETTINGS, alarms.SETTINGS))
+        await (cloud := Alarms(rig, count)).prepare()
+        await (elements := DampedDecisions(rig, count)).prepare()
+        bursts = {
+            "requests": await Registrations(rig).burst(options.scaled(6000)),
+            "graph": await cloud.burst(options.scaled(2000)),
+            "single": await elements.burst(count // 4, 1),
+            "arrays": await elements.burst(count, _ARRAY),
+        }
+    figures = [Figure(name, burst.rate, "/s") for name, burst in bursts.items()]
+    # The cap lets only half of the storages be banned.
+    settings, alarmed = bans.SETTINGS | status, options.scaled(2500)
+    milliseconds = await _milliseconds_to_ban(settings, alarmed, 2 * alarmed)
+    return Report(figures + _median_and_tail("latency", milliseconds))
+
+
+async def growth(options: Options) -> Report:
+    """The CPU of each feature at ten times its usual size, before PostgreSQL has statistics"""
+    return await measure_growth(options.scaled(500))
 
 
 async def tenfold(options: Options) -> Report:
@@ -200,5 +260,9 @@ async def steady(options: Options) -> Report:
 
 
 Load = Callable[[Options], Coroutine[None, None, Report]]
-USUAL: list[Load] = [single, arrays, requests, graph, latency]
-LOADS = {load.__name__: load for load in (*USUAL, tenfold, spread, large_file, dirac, steady)}
+USUAL: list[Load] = [single, arrays, requests, graph, latency, as_shipped]
+COMPARABLE: list[Load] = [single, arrays, requests, graph, latency]
+"""The loads that can take a revision as their peer."""
+LOADS = {
+    load.__name__: load for load in (*USUAL, growth, tenfold, spread, large_file, dirac, steady)
+}

@@ -23,19 +23,21 @@ _VITRAGE_ALARMS = 100
 
 
 async def only_acknowledging(rig: Rig, bodies: Sequence[object]) -> float:
-    """Messages a second, from a queue like the daemon's and with its prefetch."""
+    """Messages a second, with a queue, a prefetch and batches of acks like the daemon's."""
     arguments = queue_arguments(Queue.ELEMENT_CHANGED)
     queue = await rig.channel.declare_queue("peer", durable=True, arguments=arguments)
     await rig.publish_all(queue.name, bodies)
-    remaining, finished = len(bodies), asyncio.Event()
+    remaining, finished, prefetch = len(bodies), asyncio.Event(), BrokerSettings().prefetch
 
     async def acknowledge(message: AbstractIncomingMessage) -> None:
         nonlocal remaining
-        await message.ack()
-        if not (remaining := remaining - 1):
+        left = remaining = remaining - 1
+        if left % (prefetch // 2) == 0:
+            await message.ack(multiple=True)
+        if not left:
             finished.set()
 
-    await rig.channel.set_qos(BrokerSettings().prefetch)
+    await rig.channel.set_qos(prefetch)
     began = time.monotonic()
     consumer = await queue.consume(acknowledge)
     await finished.wait()

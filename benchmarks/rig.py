@@ -68,12 +68,16 @@ class Rig:
     events: AbstractQueue
     """A durable subscriber's queue, so that the broker has to store every event."""
     cleanup: AsyncExitStack
+    servers: set[psutil.Process]
+    environment: Mapping[str, str] | None
+    """For the daemons."""
     daemons: list[PrivateDaemon] = field(default_factory=list)
     sent: int = 0
 
     async def start_daemon(self, settings: Mapping[str, Any]) -> PrivateDaemon:
         servers = {"database": {"url": self.database_url}, "broker": {"url": self.broker_url}}
-        daemon = PrivateDaemon(self.folder / f"daemon-{len(self.daemons)}", {**settings, **servers})
+        folder = self.folder / f"daemon-{len(self.daemons)}"
+        daemon = PrivateDaemon(folder, {**settings, **servers}, self.environment)
         self.daemons.append(daemon)
         self.cleanup.callback(_show_complaints, daemon)
         self.cleanup.callback(daemon.stop)
@@ -154,7 +158,8 @@ class Rig:
     def cpu_seconds(self) -> dict[str, float]:
         used = dict.fromkeys(("daemon", *_SERVERS.values()), 0.0)
         daemons = [process_of(daemon) for daemon in self.daemons]
-        for process in psutil.Process().children(recursive=True):
+        servers = [each for top in self.servers for each in (top, *top.children(recursive=True))]
+        for process in (*daemons, *servers):
             with suppress(psutil.NoSuchProcess):
                 if part := "daemon" if process in daemons else _SERVERS.get(process.name()):
                     used[part] += sum(process.cpu_times()[:4])
@@ -173,14 +178,16 @@ def _message_id(number: int) -> str:
 
 
 @asynccontextmanager
-async def fresh_rig() -> AsyncIterator[Rig]:
+async def fresh_rig(environment: Mapping[str, str] | None = None) -> AsyncIterator[Rig]:
     if find_program() is None:
         install_packages("rabbitmq-server")
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="gridwarden-")))
+        earlier = set(psutil.Process().children())
         postgres = await stack.enter_async_context(EmbeddedPostgres(folder / "postgres"))
         # Without heartbeats the broker bears with a daemon that is frozen while a queue fills.
         broker_url = stack.enter_context(PrivateRabbit(folder / "rabbitmq")).url + "?heartbeat=0"
+        servers = set(psutil.Process().children()) - earlier
         database = await asyncpg.connect(postgres.url())
         stack.push_async_callback(database.close)
         for setting in ("fsync", "synchronous_commit", "full_page_writes"):
@@ -191,4 +198,14 @@ async def fresh_rig() -> AsyncIterator[Rig]:
         await topology.declare(channel)
         events = await channel.declare_queue("subscriber", durable=True)
         await events.bind(EVENTS_EXCHANGE, "#")
-        yield Rig(folder, postgres.url(), broker_url, database, channel, events, stack)
+        yield Rig(
+            folder,
+            postgres.url(),
+            broker_url,
+            database,
+            channel,
+            events,
+            stack,
+            servers,
+            environment,
+        )

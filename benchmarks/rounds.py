@@ -14,7 +14,7 @@ from benchmarks.figures import Figure, Report
 class Peer:
     name: str
     rate: Callable[[], Awaitable[float | None]]
-    target: float
+    target: float | None = None
     """How many times its rate gridwarden is to reach."""
 
 

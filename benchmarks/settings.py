@@ -1,7 +1,15 @@
-"""Joins the settings that several loads need, for one daemon."""
+"""The settings of a daemon under load."""
 
+import tomllib
 from functools import reduce
+from importlib.resources import files
 from typing import Any
+
+
+def shipped() -> dict[str, Any]:
+    """What `gridwarden init` writes, without the address that it listens on."""
+    settings = tomllib.loads((files("gridwarden.daemon") / "config.toml").read_text())
+    return {key: value for key, value in settings.items() if key != "http"}
 
 
 def merged(*settings: dict[str, Any]) -> dict[str, Any]:
