@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from math import prod
 
 import regex
 
@@ -10,13 +9,13 @@ from gridwarden.schema.faults import suggestion
 from gridwarden.schema.graph import Category
 from gridwarden.schema.templates.model import Entity, Relationship, Template, Test
 from gridwarden.schema.templates.parts import Part
+from gridwarden.schema.templates.repeats import written_out_size
 
 _ID = re.compile(r"_*[A-Za-z]\w*")
 _CATEGORIES = [category.value for category in Category]
 _REGEX_SUFFIX = ".regex"
-# `regex` writes out the least number of repeats when it compiles.
-_LEAST_REPEATS = re.compile(r"(?<=\))\{([0-9]{1,20})[,}]|\{([0-9]{4,20})[,}]")
-_MOST_REPEATS = 100_000
+# Each character takes about 300 bytes when it is compiled.
+_MOST_REPEATED = 100_000
 _ALIASES = {
     alias: f"vitrage_{alias}"
     for alias in (
@@ -50,11 +49,10 @@ def _read_test(key: str, part: Part, template: Template) -> Test:
                 warning = f"no vertex has the category {choice.value!r:.80}{advice}"
                 template.warnings.append((warning, choice.line))
         return test
-    if (
-        prod(int(group or atom) or 1 for group, atom in _LEAST_REPEATS.findall(part.text()))
-        > _MOST_REPEATS
-    ):
-        raise part.fault(f"its repeat counts multiply to more than the limit of {_MOST_REPEATS:,}")
+    template.repeated += max(0, written_out_size(part.text()) - len(part.text()))
+    if template.repeated > _MOST_REPEATED:
+        limit = f"the limit of {_MOST_REPEATED:,} for one template"
+        raise part.fault(f"its repeat counts multiply to more than {limit}")
     try:
         # Python decides what is valid; `regex` runs it, because its matches can time out.
         re.compile(part.text())

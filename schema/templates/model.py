@@ -105,3 +105,5 @@ class Template:
     equivalences: list[tuple[frozenset[Entity], int]] = field(default_factory=list)
     """Groups of entities that stand for each other, each with its line."""
     warnings: list[tuple[str, int]] = field(default_factory=list)
+    repeated: int = 0
+    """How many characters its regular expressions gain when their repeats are written out."""

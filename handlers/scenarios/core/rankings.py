@@ -160,6 +160,16 @@ class Rankings:
         grades = (grade for table in self._tables.values() for grade in table.values())
         return {_UNLISTED.operational, *(grade.operational for grade in grades)}
 
+    def displaced_by(self, value: str) -> set[tuple[str, str]]:
+        """Each change of operational meaning, from and to, that deducing `value` could make."""
+        return {
+            (old.operational, new.operational)
+            for table in self._tables.values()
+            if (new := table.get(value.upper(), _UNLISTED))
+            for old in (_UNLISTED, *table.values())
+            if old.rank <= new.rank
+        }
+
     def worst(self, vertex_type: str, values: Iterable[str]) -> str:
         """Of equal ranks, the first in the alphabet."""
         return min(values, key=lambda value: (-self.grade(vertex_type, value).rank, value))

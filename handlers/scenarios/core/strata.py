@@ -4,11 +4,13 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from gridwarden.handlers.scenarios.core.dependencies import Influence, feeders
+from gridwarden.handlers.scenarios.core.dependencies import Influence, Peers, feeding_peers
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.core.rules import Rule
 
-_Feeders = Mapping[Rule, Mapping[Rule, Influence]]
+_Node = Rule | Peers
+_Feeders = Mapping[_Node, Mapping[_Node, Influence]]
+"""A rule is fed by groups of peers, and each group by its members."""
 
 
 @dataclass(frozen=True)
@@ -37,23 +39,25 @@ def _describe(rule: Rule) -> str:
 
 
 def stratify(rules: Sequence[Rule], rankings: Rankings | None = None) -> list[Stratum]:
-    fed_by = feeders(rules, rankings)
-    depths: dict[Rule, int] = {}
+    fed_by = _graph(rules, rankings or Rankings({}))
+    depths: dict[_Node, int] = {}
     layers: dict[int, Stratum] = {}
     cycles: list[tuple[int, Stratum]] = []
-    for group in _components(fed_by):
-        earlier = (depths[other] for rule in group for other in fed_by[rule] if other in depths)
-        depth = max(earlier, default=-1) + 1
+    for nodes in _components(fed_by):
+        group = [node for node in nodes if isinstance(node, Rule)]
+        earlier = (depths[other] for node in nodes for other in fed_by[node] if other in depths)
+        depth = max(earlier, default=-1) + bool(group)
         inner = [
             (influence, rule, other)
             for rule in group
             for other, influence in fed_by[rule].items()
             if other not in depths
         ]
-        depths.update(dict.fromkeys(group, depth))
+        depths.update(dict.fromkeys(nodes, depth))
         for influence, rule, other in inner:
             if influence is Influence.BLOCKS:
-                raise NegativeCycleError(_path(rule, other, fed_by))
+                path = _path(rule, other, fed_by)
+                raise NegativeCycleError([node for node in path if isinstance(node, Rule)])
         if inner:
             monotonic = all(influence is Influence.ADDS for influence, _, _ in inner)
             cycles.append((depth, Stratum(group, recursive=True, monotonic=monotonic)))
@@ -62,41 +66,51 @@ def stratify(rules: Sequence[Rule], rankings: Rankings | None = None) -> list[St
     return [stratum for _, stratum in sorted([*layers.items(), *cycles], key=lambda pair: pair[0])]
 
 
-def _components(fed_by: _Feeders) -> Iterator[list[Rule]]:
+def _graph(rules: Sequence[Rule], rankings: Rankings) -> _Feeders:
+    fed_by: dict[_Node, Mapping[_Node, Influence]] = {}
+    seen_by = feeding_peers(rules, rankings)
+    for rule, seen in seen_by.items():
+        fed_by[rule] = {peers: seen[peers] for peers in seen}
+    for peers in dict.fromkeys(peers for seen in seen_by.values() for peers in seen):
+        fed_by[peers] = dict.fromkeys(peers.rules, Influence.ADDS)
+    return fed_by
+
+
+def _components(fed_by: _Feeders) -> Iterator[list[_Node]]:
     """Tarjan's strongly connected components, feeders first, without recursion."""
-    order: dict[Rule, int] = {}
-    lowest: dict[Rule, int] = {}
-    unplaced: list[Rule] = []
+    order: dict[_Node, int] = {}
+    lowest: dict[_Node, int] = {}
+    unplaced: list[_Node] = []
     for root in fed_by:
         walk = [] if root in order else [(root, iter(fed_by[root]))]
         while walk:
-            rule, others = walk[-1]
-            if rule not in order:
-                order[rule] = lowest[rule] = len(order)
-                unplaced.append(rule)
+            node, others = walk[-1]
+            if node not in order:
+                order[node] = lowest[node] = len(order)
+                unplaced.append(node)
             if unseen := next((other for other in others if other not in order), None):
                 walk.append((unseen, iter(fed_by[unseen])))
                 continue
             walk.pop()
-            lowest[rule] = min(lowest[each] for each in (rule, *fed_by[rule]) if each in lowest)
-            if lowest[rule] == order[rule]:
+            lowest[node] = min(lowest[each] for each in (node, *fed_by[node]) if each in lowest)
+            if lowest[node] == order[node]:
                 group = [unplaced.pop()]
-                while group[-1] is not rule:
+                while group[-1] is not node:
                     group.append(unplaced.pop())
                 for member in group:
                     del lowest[member]
                 yield group
 
 
-def _path(first: Rule, last: Rule, fed_by: _Feeders) -> list[Rule]:
+def _path(first: _Node, last: _Node, fed_by: _Feeders) -> list[_Node]:
     """The shortest chain along which `first` feeds `last`."""
     onward = {last: last}
     queue = deque([last])
     while first not in onward:
-        rule = queue.popleft()
-        for other in fed_by[rule]:
+        node = queue.popleft()
+        for other in fed_by[node]:
             if other not in onward:
-                onward[other] = rule
+                onward[other] = node
                 queue.append(other)
     path = [first]
     while path[-1] is not last:
