@@ -91,7 +91,11 @@ class SettingsFile:
         except tomllib.TOMLDecodeError as error:
             found = re.search(r"line (\d+)", str(error))
             line = int(found[1]) if found else len(text.splitlines())
-            raise FaultyFileError([Fault(f"invalid TOML: {error}", str(path), line)]) from None
+            written = "".join(text.split("\n")[line - 1 : line])
+            hint = "; that line holds a no-break space" if "\xa0" in written else ""
+            raise FaultyFileError(
+                [Fault(f"invalid TOML: {error}{hint}", str(path), line)]
+            ) from None
 
     @property
     def folder(self) -> Path:

@@ -6,6 +6,7 @@ from pydantic import (
     AfterValidator,
     AliasChoices,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     StringConstraints,
@@ -29,6 +30,12 @@ STORAGE_ELEMENT = "StorageElement"
 
 # Short, because it shares an index entry with the element's name.
 Label = Annotated[str, StringConstraints(min_length=1, max_length=128), AfterValidator(check_name)]
+# A space that came along in pasting would make a second element that prints like the first.
+Trimmed = Annotated[
+    Name, BeforeValidator(lambda name: name.strip() if isinstance(name, str) else name)
+]
+KNOWN_TYPES = (STORAGE_ELEMENT, "ComputingElement", "FTS", "Catalog", "Site", "Node")
+"""The element types that DIRAC has."""
 
 
 class Family(Word):
@@ -44,13 +51,15 @@ def _key(wire: str, *others: str, default: Any = None) -> Any:
 
 
 class ElementChanged(ClosedModel):
+    forgives_case = True
+
     element: Family = _key("element", default=...)
-    name: Name = _key("name", default=...)
+    name: Trimmed = _key("name", default=...)
     element_type: Label | None = _key("elementType")
     status_type: Label | None = _key("statusType")
     """Absent: every status type of the element."""
     vo: Label = _key("vO", "vo", default=ALL)
-    site: Name | None = _key("site")
+    site: Trimmed | None = _key("site")
     measurements: dict[str, Any] | None = None
     time: Instant | None = None
     """When the measurements were taken."""

@@ -6,8 +6,10 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from gridwarden.schema.faults import InputError
-from gridwarden.schema.names import Name, Word
+from gridwarden.schema.names import Name, Word, respelt
 from gridwarden.schema.times import Duration
+
+_EVENT_KEYS = frozenset(("op", "vertex", "edge", "datasource", "lifetime"))
 
 
 class Category(Word):
@@ -51,6 +53,11 @@ class GraphEvent(BaseModel):
     datasource: Name | None = None
     lifetime: Annotated[Duration | None, Field(examples=["10m"])] = None
     """The upserted vertex is deleted after this long, unless it is upserted again."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, data: Any) -> Any:
+        return respelt(data, _EVENT_KEYS)
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

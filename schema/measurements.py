@@ -7,6 +7,7 @@ from typing import Annotated, Any, NotRequired, Self
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     StrictBool,
@@ -18,7 +19,8 @@ from pydantic import (
 from typing_extensions import TypedDict
 
 from gridwarden.schema.faults import InputError, describe
-from gridwarden.schema.names import Name, Word
+from gridwarden.schema.names import Name, Word, respelt
+from gridwarden.schema.numbers import Amount, Count, Number
 from gridwarden.schema.statuses import Status
 from gridwarden.schema.times import Instant
 
@@ -28,7 +30,6 @@ PROBE = "Probe"
 PROPAGATION = "Propagation"
 TRANSFER_OUTCOMES = "TransferOutcomes"
 
-Amount = Annotated[float, Field(ge=0, strict=True, allow_inf_nan=False)]
 # A Threshold policy, or one of the user's own, may read any further field.
 _open = with_config(ConfigDict(extra="allow"))
 
@@ -81,7 +82,8 @@ class Downtime(BaseModel):
 @_open
 class _Space(TypedDict):
     Total: Amount
-    Free: Amount
+    Free: Number
+    """Below zero where a quota is enforced late."""
     Unit: NotRequired[Unit]
 
 
@@ -92,7 +94,7 @@ class _Pilots(TypedDict):
 
 @_open
 class _Tickets(TypedDict):
-    OpenTickets: Annotated[int, Field(ge=0, lt=2**53, strict=True)]
+    OpenTickets: Count
 
 
 @_open
@@ -105,9 +107,14 @@ class _Propagation(TypedDict):
     Status: Status
 
 
+def _truth_in(value: Any) -> Any:
+    words = {"true": True, "false": False}
+    return words.get(value.strip().lower(), value) if isinstance(value, str) else value
+
+
 @_open
 class _Probe(TypedDict):
-    Passed: StrictBool
+    Passed: Annotated[StrictBool, BeforeValidator(_truth_in)]
 
 
 class _Transfers(TypedDict):
@@ -125,15 +132,33 @@ JOB_RATIOS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 """The counters that speak for an element, and those that speak against it."""
 
 _DOWNTIMES = TypeAdapter(list[Downtime])
+_DOWNTIME_KEYS = frozenset(str(field.alias) for field in Downtime.model_fields.values())
 
 
 def _downtimes(value: Any) -> list[dict[str, Any]]:
-    listed = _DOWNTIMES.validate_python([value] if isinstance(value, dict) else value)
+    given = [value] if isinstance(value, dict) else value
+    if isinstance(given, list):
+        given = [respelt(downtime, _DOWNTIME_KEYS) for downtime in given]
+    listed = _DOWNTIMES.validate_python(given)
     return list({downtime.id: downtime.stored() for downtime in listed}.values())
 
 
-def _reader(shape: Any) -> Callable[[Any], Any]:
-    return TypeAdapter(shape).validator.validate_python
+def _reader(shape: Any, *also_read: str) -> Callable[[Any], Any]:
+    validate = TypeAdapter(shape).validator.validate_python
+    known = frozenset([*shape.__annotations__, *also_read])
+    return lambda value: validate(respelt(value, known))
+
+
+_read_space = _reader(_Space)
+
+
+def _space(value: Any) -> Any:
+    space = _read_space(value)
+    if space["Free"] > space["Total"] > 0:
+        raise InputError("Free is more than Total; are the two swapped, or in different units?")
+    if len(space) > 2 and "Unit" not in space and "units" in map(str.lower, space):
+        raise InputError("Units: unknown; did you mean 'Unit'?")
+    return space
 
 
 def _counters(names: tuple[str, ...]) -> Any:
@@ -143,13 +168,13 @@ def _counters(names: tuple[str, ...]) -> Any:
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     DOWNTIME: _downtimes,
-    FREE_DISK_SPACE: _reader(_Space),
-    PROBE: _reader(_Probe),
-    PROPAGATION: _reader(_Propagation),
+    FREE_DISK_SPACE: _space,
+    PROBE: _reader(_Probe, "Error"),
+    PROPAGATION: _reader(_Propagation, "Reason"),
     TRANSFER_OUTCOMES: _reader(_Transfers),
     "PilotEfficiency": _reader(_Pilots),
-    "GGUSTickets": _reader(_Tickets),
-    "CEAvailability": _reader(_Availability),
+    "GGUSTickets": _reader(_Tickets, "Tickets"),
+    "CEAvailability": _reader(_Availability, "Reason"),
     **{kind: _reader(_counters(good + bad)) for kind, (good, bad) in JOB_RATIOS.items()},
 }
 
@@ -195,10 +220,10 @@ def read_measurement(key: str, value: Any) -> tuple[str, Any]:
         return kind, value
     try:
         checked = reader(value)
-    except ValidationError as error:
+    except (ValidationError, InputError) as error:
         raise InputError(f"measurements.{key}: {describe(error)}") from None
-    if kind == FREE_DISK_SPACE and key in DIRAC_TYPES:
-        checked.setdefault("Unit", DIRAC_TYPES[key][1]["unit"])
+    if kind == FREE_DISK_SPACE and len(key) > len(kind):
+        checked.setdefault("Unit", key[len(kind) :].upper())  # Such as FreeDiskSpaceGB.
     return kind, checked
 
 

@@ -2,13 +2,15 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictBool
 from pydantic.alias_generators import to_camel
 
 from gridwarden.schema.names import Name, Word
+from gridwarden.schema.numbers import whole_number_in
 from gridwarden.schema.times import Instant
 
 Names = Annotated[list[Name], AfterValidator(lambda names: list(dict.fromkeys(names)))]
+
 Share = Annotated[float, Field(gt=0, le=1, strict=True)]
 EpochSeconds = Annotated[int, Field(ge=0, lt=2**35)]
 
@@ -46,7 +48,9 @@ class PileupWish(_Wire):
     campaigns: Names = Field(default=[], max_length=1000)
     container_fraction: Share = 1.0
     replication_grouping: Grouping = Grouping.ALL
-    full_replicas: int = Field(default=1, ge=0, le=1000, strict=True)
+    full_replicas: Annotated[int, BeforeValidator(whole_number_in)] = Field(
+        default=1, ge=0, le=1000, strict=True
+    )
     """How many usable copies to keep during an outage, by placing more at spare sites."""
 
 

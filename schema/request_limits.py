@@ -13,5 +13,7 @@ def check_counts(wire: object, max_files: int) -> None:
 
 
 def _parts(wire: object, key: str) -> list[Any]:
-    parts = (wire.get(key) or wire.get(key.lower())) if isinstance(wire, dict) else None
+    if not isinstance(wire, dict):
+        return []
+    parts = wire.get(key) or next((v for k, v in wire.items() if k.lower() == key.lower()), None)
     return parts if isinstance(parts, list) else []

@@ -19,6 +19,8 @@ Reason = Annotated[Name, Field(pattern=r"\S")]
 
 
 class Command(ClosedModel):
+    forgives_case = True
+
     reason: Reason | None = None
 
 

@@ -31,6 +31,7 @@ _GUID = re.compile(r"[^-]{8}(?:-[^-]{4}){3}-[^-]{12}")
 class WireModel(ClosedModel):
     """Read under DIRAC's keys or Python's names. Null, empty and zero stand for the default."""
 
+    forgives_case = True
     model_config = ConfigDict(frozen=False, validate_assignment=True, populate_by_name=True)
 
     @model_validator(mode="wrap")

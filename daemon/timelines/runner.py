@@ -1,7 +1,7 @@
 """Runs timelines one after another on a throwaway database."""
 
 from collections.abc import AsyncIterator, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,6 +13,7 @@ from gridwarden.daemon.database.embedded import EmbeddedPostgres
 from gridwarden.daemon.database.migrations import migrate
 from gridwarden.daemon.runtime.wiring import check_jobs
 from gridwarden.daemon.settings.checks import find_faults, refuse_errors
+from gridwarden.daemon.timelines.rejections import Rejections
 from gridwarden.daemon.timelines.script import Script
 from gridwarden.daemon.timelines.simulator import open_simulator
 from gridwarden.daemon.timelines.steps import Steps
@@ -24,6 +25,8 @@ from gridwarden.schema.faults import Fault, InputError, describe
 sql = Statements(__file__)
 log = structlog.get_logger()
 
+_NOT_REHEARSED = ("storage.", "credentials.", "status.actions.", "the file is empty")
+"""A timeline touches no folder and sends nothing, so warnings about these do not concern it."""
 _SUFFIXES = {".yaml", ".yml", ".json"}
 
 
@@ -33,13 +36,17 @@ class Outcome:
     ok: bool = True
     error: str | None = None
     trace: list[dict[str, Any]] | None = None
+    warnings: list[str] = field(default_factory=list)
 
     def fail(self, cause: object) -> None:
         self.ok = False
         self.error = f"{self.error}\n{cause}" if self.error else str(cause)
 
 
-async def run_timelines(paths: Iterable[Path], *, trace: bool) -> AsyncIterator[Outcome]:
+async def run_timelines(
+    paths: Iterable[Path], *, trace: bool, strict: bool = False
+) -> AsyncIterator[Outcome]:
+    """With `strict`, a warning fails its timeline."""
     with TemporaryDirectory(prefix="gridwarden-") as folder:
         async with (
             EmbeddedPostgres(Path(folder), durable=False) as postgres,
@@ -55,6 +62,8 @@ async def run_timelines(paths: Iterable[Path], *, trace: bool) -> AsyncIterator[
                     if not isinstance(error, InputError):
                         log.exception("timeline crashed", file=str(path))
                     outcome.fail(describe(error))
+                while strict and outcome.warnings:
+                    outcome.fail(outcome.warnings.pop(0))
                 yield outcome
                 await _execute(database, sql.reset)
 
@@ -78,16 +87,26 @@ async def _run(database: Database, script: Script, outcome: Outcome) -> None:
     for fault in find_faults(file, config):
         if not fault.warning:
             outcome.fail(fault)
+        elif not fault.cause.startswith(_NOT_REHEARSED):
+            outcome.warnings.append(str(fault))
     rehearsal = Rehearsal()
     async with open_simulator(database, config, script.timeline.start, rehearsal) as simulator:
         steps = Steps(simulator, rehearsal)
+        rejections = Rejections()
         for index, step in enumerate(script.timeline.steps):
             failure = await _run_step(steps, script, index, step)
+            if step.keys() != {"expect"}:
+                rejections.note(index, await simulator.rejections())
+            rejections.cover(step.get("expect"))
             if outcome.trace is not None:
                 outcome.trace.append(await simulator.observe())
             if failure:
                 outcome.fail(failure)
-                return
+                break
+        for index, reason in rejections.uncovered():
+            line = script.document.line_of(("steps", index))
+            cause = f"step {index + 1} was rejected, and no expect covers that: {reason}"
+            outcome.warnings.append(str(Fault(cause, str(script.path), line, warning=True)))
 
 
 async def _run_step(steps: Steps, script: Script, index: int, step: dict[str, Any]) -> Fault | None:

@@ -26,6 +26,8 @@ class Script:
     @classmethod
     def read(cls, path: Path) -> "Script":
         document = _parse(read_text(path), path)
+        if not isinstance(document.data, dict):
+            raise FaultyFileError([Fault("a timeline is a mapping with `steps`", str(path), 1)])
         try:
             return cls(path, document, Timeline.model_validate(document.data))
         except ValidationError as error:

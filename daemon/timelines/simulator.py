@@ -69,13 +69,16 @@ class Simulator:
             self.clock.time = min(due or end, end)
             due = await self.settle()
 
+    async def rejections(self) -> list[dict[str, str]]:
+        rejected = await self.rejected.page(None, 0, limits.PAGE_ITEMS)
+        return [{"queue": item.queue.value, "reason": item.reason} for item in rejected.items]
+
     async def observe(self) -> dict[str, Any]:
         """The state, in the shape that a timeline's `expect` is compared with."""
         state: dict[str, Any] = {}
         for job in self.jobs:
             state |= await job.observe()
-        rejected = await self.rejected.page(None, 0, limits.PAGE_ITEMS)
-        state["rejected"] = [{"queue": i.queue.value, "reason": i.reason} for i in rejected.items]
+        state["rejected"] = await self.rejections()
         state["effects"] = list(self.spine.rehearsal.effects) if self.spine.rehearsal else []
         return state
 

@@ -64,7 +64,9 @@ class RequestsJob(Job):
         self.inbox = Inbox(Queue.REQUEST_SUBMITTED, self._parse, self._submit)
         self.subscriptions = (
             Subscription(
-                STORAGE_STATUS_CHANGED, WAKE, lambda change: change.storage in self.config.storage
+                STORAGE_STATUS_CHANGED,
+                WAKE,
+                lambda change: change.configured or change.storage in self.config.storage,
             ),
             Subscription(REQUEST_WANTED, intake.WANTED, lambda _: True),
             Subscription(

@@ -1,19 +1,21 @@
 """Validates templates, topology files and datasources without a database."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from gridwarden.handlers.scenarios.core.library import Library, Source
+from gridwarden.handlers.scenarios.core.library import Entry, Library, Source
+from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.datasources.registry import configured_datasources
 from gridwarden.handlers.scenarios.datasources.topology_files import DATASOURCE as STATIC
-from gridwarden.handlers.scenarios.datasources.topology_files import read_topology
+from gridwarden.handlers.scenarios.datasources.topology_files import StaticTopology, read_topology
 from gridwarden.handlers.scenarios.yaml_files import read_sources
 from gridwarden.handlers.spine.job import SettingFault
 from gridwarden.schema import alerts, doctor_events
 from gridwarden.schema.config import Config
 from gridwarden.schema.config.scenarios import TemplateEntry
 from gridwarden.schema.faults import Fault, InputError
+from gridwarden.schema.names import spelt_as
 from gridwarden.schema.templates.model import TemplateType
 
 
@@ -24,7 +26,8 @@ def check_templates(config: Config, paths: Sequence[Path]) -> list[Fault]:
     if not paths:
         faults = [fault for entry in configured for fault in entry.faults]
         topology = read_topology(settings.topology)
-        return faults + topology.faults + topology.warnings
+        odd_types = _types_in_another_case(topology, configured, Rankings(settings.rankings))
+        return [*faults, *topology.faults, *topology.warnings, *odd_types]
     # Named files borrow their parameters, and the definitions they include, from the settings.
     by_file = {_place(entry.source): entry for entry in configured}
     sources = read_sources(TemplateEntry.model_construct(path=path) for path in paths)
@@ -50,6 +53,19 @@ def datasource_faults(config: Config) -> list[SettingFault]:
         except InputError as error:
             faults.append(SettingFault(("scenarios", "datasources", name), str(error)))
     return faults
+
+
+def _types_in_another_case(
+    topology: StaticTopology, entries: Sequence[Entry], rankings: Rankings
+) -> Iterator[Fault]:
+    """Templates and rankings compare a vertex's type letter by letter."""
+    entities = (e for entry in entries if entry.template for e in entry.template.entities.values())
+    tests = (test for entity in entities for test in entity if test.key == "vitrage_type")
+    known = {value for test in tests for value in test.values} | rankings.types()
+    for kind in sorted({vertex["type"] for vertex in topology.vertices.values()} - known):
+        if (meant := spelt_as(kind, sorted(known))) != kind:
+            cause = f"the topology has the type {kind!r}, which is not {meant!r}"
+            yield Fault(cause, warning=True)
 
 
 def _place(source: Source) -> Path:

@@ -11,6 +11,7 @@ from gridwarden.handlers.spine.views import Backlog, Backlogs, DeducedStates
 from gridwarden.handlers.status.core.rulebook import Rulebook
 from gridwarden.handlers.status.decisions.elements import LoadedElements
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
+from gridwarden.handlers.status.measurements.sources import feeds_of
 from gridwarden.schema.config import Config
 
 Outcome = TypeVar("Outcome")
@@ -36,7 +37,7 @@ class StatusContext:
 
     def adopt(self, config: Config) -> None:
         self.config = config
-        self.rulebook = Rulebook(config.status, config.storage)
+        self.rulebook = Rulebook(config.status, config.storage, feeds_of(config))
 
     def loaded(self, connection: Connection, rulebook: Rulebook | None = None) -> LoadedElements:
         """For reading only."""

@@ -142,7 +142,8 @@ class StatusJob(Job):
 
     @classmethod
     def check(cls, config: Config) -> Sequence[SettingFault]:
-        return list(checks.find_faults(config.status, config.python_path))
+        faults = checks.find_faults(config.status, config.python_path, config.storage)
+        return [*faults, *checks.probe_faults(config)]
 
     async def start(self) -> None:
         await self._context.transact(partial(self._adopt, None))

@@ -19,6 +19,7 @@ from gridwarden.handlers.status.decisions.freezes import Freezes
 from gridwarden.handlers.status.decisions.safeguards import apply_caps
 from gridwarden.handlers.status.decisions.user_policies import ask_user_policies
 from gridwarden.handlers.status.intake import absorb
+from gridwarden.handlers.status.measurements.sources import feeds_of
 from gridwarden.handlers.status.reconfigure import (
     forget_unfed_downtimes,
     storage_message,
@@ -110,7 +111,7 @@ class Planner:
         self._context = context
         self._config = config
         self._states = states
-        self._rulebook = Rulebook(config.status, config.storage)
+        self._rulebook = Rulebook(config.status, config.storage, feeds_of(config))
         self._pool = PluginPool(config.import_path)
         self._plan = StatusPlan()
         self.storages: list[PlannedStorage] = []

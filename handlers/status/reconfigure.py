@@ -18,6 +18,7 @@ from gridwarden.handlers.status.core.rows import BY_HAND, Row, downtime_key, dow
 from gridwarden.handlers.status.decisions.elements import LoadedElements
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
 from gridwarden.handlers.status.intake import apply_report
+from gridwarden.handlers.status.measurements.sources import feeds_of
 from gridwarden.handlers.status.recorder import Trigger, known, lazily
 from gridwarden.schema.config import Config
 from gridwarden.schema.elements import STORAGE_ELEMENT, ElementChanged, Family
@@ -115,10 +116,10 @@ async def _keep_storage(
 
 
 def _digest(config: Config) -> str:
-    status = config.status
+    status, feeds = config.status, feeds_of(config)
     rules = status.model_dump_json(include=_DECIDING), sorted(config.storage)
     sources = [
-        (name, source.active, source.measurement, source.match.model_dump_json())
+        (name, source.active, feeds[name].measurement, source.match.model_dump_json())
         for name, source in status.sources.items()
     ]
     return hashlib.sha256(repr((rules, sources)).encode()).hexdigest()
@@ -141,11 +142,11 @@ async def _register_storage(
 
 def forget_unfed_downtimes(loaded: LoadedElements) -> None:
     """Nobody would ever withdraw the downtimes of a source that no longer feeds the row."""
-    sources, index = loaded.rulebook.sources, loaded.rulebook.source_index
+    feeds, index = loaded.rulebook.feeds, loaded.rulebook.source_index
     for row in loaded:
         if "missing_since" in row.memory:
             continue
-        feeding = (name for name in index.matching(row) if sources[name].measurement == DOWNTIME)
+        feeding = (name for name in index.matching(row) if feeds[name].measurement == DOWNTIME)
         kept = {BY_HAND, *map(downtime_key, feeding)}
         for key in [key for key in row.measurements if "@" in key and key not in kept]:
             row.forget(key)

@@ -68,7 +68,7 @@ SELECT DISTINCT name FROM elements WHERE configured
 -- name: in_scope
 -- A fragment for other statements. $1 to $7 come from `scope_filter`.
 FROM elements
-WHERE ($1::text IS NULL OR element ~ $1) AND ($2::text IS NULL OR element_type ~ $2)
+WHERE ($1::text IS NULL OR element ~ $1) AND ($2::text IS NULL OR element_type ~* $2)
     AND ($3::text IS NULL OR name ~ $3) AND ($4::text IS NULL OR status_type ~ $4)
     AND ($5::text IS NULL OR vo ~ $5) AND ($6::text IS NULL OR coalesce(site, '') ~ $6)
     AND ($7::text IS NULL OR site = $7 OR (site IS NULL AND $7 = ''))

@@ -88,16 +88,16 @@ class TaskScheduler:
             return
         now = self._transaction.now
         for name in self._rulebook.source_index.matching(row):
-            source = self._rulebook.sources[name]
-            if source.measurement != policy.reads:
+            source, feed = self._rulebook.sources[name], self._rulebook.feeds[name]
+            if feed.measurement != policy.reads:
                 continue
             asked = row.memory.get("asked", {}).get(name)
             # After the first miss, polling keeps the row fresh; without it, the row asks again.
             due = asked and not source.poll and asked <= (now - source.interval).timestamp()
             if due or (missing and not asked):
                 row.memory.setdefault("asked", {})[name] = now.timestamp()
-                fetch = Fetch(name, row.name if source.per_element else None)
-                time = now if source.per_element else now + _GATHER_MISSES
+                fetch = Fetch(name, row.name if feed.per_element else None)
+                time = now if feed.per_element else now + _GATHER_MISSES
                 self._transaction.schedule(
                     FETCH, fetch, None, due=time, key=repr(fetch), replace=False
                 )

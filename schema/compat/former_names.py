@@ -170,6 +170,7 @@ FORMER_NAMES = {
     "handlers.status.courier": "handlers.status.notifications.sender",
     "handlers.status.courier:Courier": "NotificationSender",
     "handlers.status.courier:Courier(office)": "context",
+    "handlers.status.core.gocdb_names": "handlers.connectors.feeds.gocdb_names",
     "handlers.status.desk": "handlers.status.decisions.enforcer",
     "handlers.status.desk:Desk": "Enforcer",
     "handlers.status.desk:Desk.journal": "recorder",

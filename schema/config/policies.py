@@ -8,14 +8,14 @@ from pydantic import Field, JsonValue, TypeAdapter, ValidationInfo, field_valida
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.matching import Match
-from gridwarden.schema.measurements import DIRAC_TYPES, Amount, Unit
-from gridwarden.schema.names import Name
+from gridwarden.schema.measurements import DIRAC_TYPES, Unit
+from gridwarden.schema.names import Name, spelt_as
+from gridwarden.schema.numbers import Amount, Number
 from gridwarden.schema.statuses import Status
 from gridwarden.schema.times import Duration
 
 Period = Annotated[Duration, Field(ge=timedelta(seconds=1))]
 Fraction = Annotated[Amount, Field(le=1)]
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 
 class NoArgs(ClosedModel):
@@ -149,6 +149,11 @@ class PolicySettings(ClosedModel):
     def kind(self) -> str:
         """The type, with DIRAC's other names resolved."""
         return _resolve(self.type)[0]
+
+    @field_validator("type")
+    @classmethod
+    def _in_any_case(cls, kind: str) -> str:
+        return spelt_as(kind, POLICY_TYPES)
 
     @field_validator("args")
     @classmethod

@@ -1,7 +1,9 @@
 """The `[status.sources.NAME]` sections: where measurements are fetched from."""
 
 from datetime import timedelta
-from typing import Annotated, Any
+from difflib import get_close_matches
+from importlib.metadata import entry_points
+from typing import Annotated, Any, cast
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, field_validator
@@ -9,14 +11,15 @@ from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, field_val
 from gridwarden.schema.closed import ClosedModel
 from gridwarden.schema.config.endpoints import HttpUrl
 from gridwarden.schema.config.paths import ConfigPath
-from gridwarden.schema.config.policies import NoArgs, Period
+from gridwarden.schema.config.policies import OWN_ARGS, NoArgs, Period
 from gridwarden.schema.config.secrets import Secret, SecretUrl
 from gridwarden.schema.elements import Label
 from gridwarden.schema.faults import InputError, suggestion
 from gridwarden.schema.matching import Names, Scope
 from gridwarden.schema.measurements import DOWNTIME, FREE_DISK_SPACE, measurement_kind
-from gridwarden.schema.names import Name
+from gridwarden.schema.names import Name, spelt_as
 
+SOURCE_GROUP = "gridwarden.sources"
 NAME_PLACEHOLDER = "{name}"
 
 
@@ -67,7 +70,8 @@ class JsonArgs(WebArgs):
     """The dotted path of each field within a record. Default: the record as it is."""
 
 
-_SOURCE_ARGS: dict[str, type[ClosedModel]] = {
+_Shape = type[ClosedModel]
+_SOURCE_ARGS: dict[str, _Shape] = {
     "GOCDB": GocdbArgs,
     "Prometheus": PrometheusArgs,
     "JSON": JsonArgs,
@@ -77,7 +81,7 @@ _SOURCE_ARGS: dict[str, type[ClosedModel]] = {
 
 class SourceSettings(ClosedModel):
     type: Name
-    """Default: the source's name."""
+    """A built-in type, an import path or an entry point. Default: the source's name."""
     match: Scope = Scope()
     """The rows that it feeds."""
     args: Any = Field(default={}, validate_default=True)
@@ -86,6 +90,7 @@ class SourceSettings(ClosedModel):
     """False: it is asked only when a policy lacks its measurement."""
     interval: Period = timedelta(minutes=15)
     timeout: Period = timedelta(seconds=20)
+    _context: Any = None
 
     @property
     def measurement(self) -> str:
@@ -99,10 +104,24 @@ class SourceSettings(ClosedModel):
             return NAME_PLACEHOLDER in self.args.url.get_secret_value()
         return self.type == "Occupancy"
 
+    def model_post_init(self, context: Any) -> None:
+        self._context = context
+
+    def args_as(self, shape: _Shape) -> ClosedModel:
+        """The `args` of a type that the schema does not know are checked once it is imported."""
+        return (
+            shape.model_validate(self.args, context=self._context)
+            if isinstance(self.args, dict)
+            else cast(ClosedModel, self.args)
+        )
+
     @field_validator("type")
     @classmethod
-    def _is_known(cls, kind: str) -> str:
-        if kind not in _SOURCE_ARGS:
+    def _is_no_slip(cls, kind: str) -> str:
+        """Other unknown types are refused later, once the registry of sources has been asked."""
+        kind = spelt_as(kind, _SOURCE_ARGS)
+        is_close = kind not in _SOURCE_ARGS and get_close_matches(kind, _SOURCE_ARGS, cutoff=0.8)
+        if is_close and kind not in entry_points(group=SOURCE_GROUP).names:
             raise InputError(f"unknown type {kind!r}" + suggestion(kind, _SOURCE_ARGS))
         return kind
 
@@ -110,4 +129,8 @@ class SourceSettings(ClosedModel):
     @classmethod
     def _suit_the_type(cls, args: Any, info: ValidationInfo) -> Any:
         shape = _SOURCE_ARGS.get(info.data.get("type", ""))
-        return shape.model_validate(args, context=info.context) if shape else args
+        return (
+            shape.model_validate(args, context=info.context)
+            if shape
+            else OWN_ARGS.validate_python(args)
+        )

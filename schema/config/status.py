@@ -13,7 +13,7 @@ from gridwarden.schema.config.sources import SourceSettings
 from gridwarden.schema.elements import STORAGE_ELEMENT, Label
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.matching import Names, Scope
-from gridwarden.schema.names import Name
+from gridwarden.schema.names import Name, spelt_as
 from gridwarden.schema.statuses import Access, Status
 from gridwarden.schema.times import Duration
 
@@ -90,7 +90,8 @@ class StatusSettings(ClosedModel):
     @field_validator("status_types")
     @classmethod
     def _complete_status_types(cls, given: dict[str, list[str]]) -> dict[str, list[str]]:
-        return _STATUS_TYPES | {kind: list(dict.fromkeys(types)) for kind, types in given.items()}
+        named = {spelt_as(kind, _STATUS_TYPES): types for kind, types in given.items()}
+        return _STATUS_TYPES | {kind: list(dict.fromkeys(types)) for kind, types in named.items()}
 
     @field_validator("policies", "actions", "sources", mode="before")
     @classmethod

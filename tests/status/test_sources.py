@@ -5,6 +5,7 @@ import subprocess
 
 import aiohttp
 import pytest
+from aiohttp import web
 
 from gridwarden.daemon.sandbox.ports import free_port
 from tests.services.install import install_packages
@@ -256,3 +257,95 @@ async def test_a_json_source_keeps_every_downtime_of_an_element(start, server, k
     await site.send(node())
     await site.wait("1s")
     assert await site.status() == "Banned"
+
+
+SERVICES = [("ce.invalid", "ARC-CE"), ("se.invalid", "webdav"), ("se.invalid", "webdav")]
+ALDER = {"element": "Site", "name": "LCG.ALDER.aa"}
+
+
+def serve_gocdb(server, *downtimes):
+    listing = [
+        f"<SERVICE_ENDPOINT><HOSTNAME>{host}</HOSTNAME><SERVICE_TYPE>{kind}</SERVICE_TYPE>"
+        f"<IN_PRODUCTION>{flag}</IN_PRODUCTION><SITENAME>ALDER</SITENAME></SERVICE_ENDPOINT>"
+        for host, kind, flag in [*((*each, "Y") for each in SERVICES), ("test.invalid", "x", "N")]
+    ]
+
+    async def answer(request):
+        is_listing = request.query["method"] == "get_service"
+        return web.Response(text=feed(*(listing if is_listing else downtimes)))
+
+    server.answer = answer
+
+
+@pytest.mark.parametrize(
+    ("periods", "history"),
+    [
+        ([("1G0", "00:00", "02:00", "OUTAGE")] * 3, ["Banned", "Banned", "Probing"]),
+        ([("1G0", "00:00", "02:00", "OUTAGE")] * 2, ["Active"] * 3),
+        (
+            [("1G0", "01:00", "09:00", "OUTAGE"), *[("2G0", "00:00", "02:00", "OUTAGE")] * 2],
+            ["Active", "Banned", "Probing"],
+        ),
+        (
+            [("1G0", "00:00", "02:00", "WARNING"), *[("2G0", "00:00", "02:00", "OUTAGE")] * 2],
+            ["Degraded", "Degraded", "Active"],
+        ),
+    ],
+)
+async def test_a_site_is_down_while_all_its_production_services_are(
+    start, server, periods, history
+):
+    entries = [
+        entry(key, service(*named), *rest)
+        for (key, *rest), named in zip(periods, SERVICES, strict=False)
+    ]
+    serve_gocdb(server, *entries)
+    site = await start(gocdb(server), real=True)
+    await site.send(ALDER)
+    await site.wait("1m")
+    for status in history:
+        assert await site.status(ALDER["name"]) == status
+        await site.wait("1h")
+
+
+async def test_every_record_of_one_downtime_counts(start, server):
+    doors = [service("head.invalid", "webdav", f"https://{door}.invalid") for door in "ab"]
+    server.reply(text=feed(*(entry("1G0", door) for door in doors)))
+    storage = {door: {"url": f"davs://{door}.invalid/vo"} for door in "abc"}
+    site = await start(gocdb(server), storage=storage, real=True)
+    await site.wait("1s")
+    assert await site.names(status="Banned") == ["a", "b"]
+
+
+PLUGIN = """
+from gridwarden.handlers.connectors.feeds.source import Source
+from gridwarden.schema.config.sources import WebArgs
+
+
+class Quotas(Source):
+    measurement = "FreeDiskSpace"
+
+    class Args(WebArgs):
+        url: str
+
+    async def read_all(self):
+        lines = (await self.get(self.args.url)).decode().splitlines()
+        return {name: {"Total": 9, "Free": free} for name, free in map(str.split, lines)}
+"""
+
+
+async def test_another_package_adds_a_source_by_entry_point(start, server, tmp_path, monkeypatch):
+    (tmp_path / "quota_source.py").write_text(PLUGIN)
+    (metadata := tmp_path / "quotas-1.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Name: quotas\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text("[gridwarden.sources]\nQuotas = quota_source:Quotas")
+    monkeypatch.syspath_prepend(tmp_path)
+    server.reply(text="n -0.4\n")
+    sources = {"Quotas": {"args": {"url": server.address}}}
+    site = await start({"policies": SPACE, "sources": sources}, real=True)
+    await site.send(node())
+    await site.wait("1s")
+    assert await site.status(reason="-0.4 TB of 9 TB free") == "Banned"
+    faults = site.job.check(site.config({"sources": {"Quotas": {}, "Quota": {}}}))
+    assert [fault.path[2:] for fault in faults] == [("Quotas", "args", "url"), ("Quota", "type")]
+    assert "did you mean 'Quotas'" in faults[1].cause

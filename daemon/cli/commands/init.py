@@ -20,10 +20,14 @@ def init(
     from importlib.resources import files
 
     path = place if place.suffix == ".toml" else place / "config.toml"
+    text = files("gridwarden.daemon").joinpath("config.toml").read_bytes()
+    if path.absolute().is_relative_to("/etc"):
+        # The service cannot write there. This is the StateDirectory of the shipped unit.
+        text = text.replace(b'state_dir = "state"', b'state_dir = "/var/lib/gridwarden"')
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:
-            file.write(files("gridwarden.daemon").joinpath("config.toml").read_bytes())
+            file.write(text)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     if as_json:

@@ -19,6 +19,7 @@ def test(
     files: Annotated[list[Path], typer.Argument(help="Timelines, or folders of them.")],
     as_json: AsJson = False,
     trace: Annotated[bool, typer.Option("--trace", help="Show the state after each step.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
 ) -> None:
     """Run timelines through the real jobs on a virtual clock. Exits with 1 if one fails."""
     import uvloop
@@ -29,9 +30,9 @@ def test(
 
     async def count_failures() -> tuple[int, int]:
         verdicts = []
-        async for outcome in run_timelines(files, trace=trace):
+        async for outcome in run_timelines(files, trace=trace, strict=strict):
             verdicts.append(outcome.ok)
-            print(json.dumps(vars(outcome)) if as_json else _for_people(outcome), flush=True)
+            print(_as_line(outcome) if as_json else _for_people(outcome), flush=True)
         return verdicts.count(True), verdicts.count(False)
 
     configure_logging(LogSettings(level=LogLevel.ERROR))
@@ -41,11 +42,16 @@ def test(
     raise typer.Exit(1 if failed else 0)
 
 
+def _as_line(outcome: "Outcome") -> str:
+    return json.dumps({k: value for k, value in vars(outcome).items() if value or k != "warnings"})
+
+
 def _for_people(outcome: "Outcome") -> str:
     import yaml
 
     lines = [f"{'ok  ' if outcome.ok else 'FAIL'} {plain(outcome.file)}"]
-    lines += [f"     {plain(line)}" for line in (outcome.error or "").splitlines()]
+    remarks = [*outcome.warnings, *(outcome.error or "").splitlines()]
+    lines += [f"     {plain(line)}" for line in remarks]
     for number, state in enumerate(outcome.trace or (), start=1):
         shown = {f"after step {number}": {key: value for key, value in state.items() if value}}
         lines += [f"     {line}" for line in yaml.safe_dump(shown, sort_keys=False).splitlines()]

@@ -9,10 +9,27 @@ import orjson
 from yarl import URL
 
 from gridwarden.handlers.connectors.feeds.reading import FeedError, get
+from gridwarden.handlers.connectors.feeds.source import Source, Subject
 from gridwarden.schema.config.sources import NAME_PLACEHOLDER, JsonArgs
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.measurements import DOWNTIME, field_of, measurement_kind
 from gridwarden.schema.text import decode_text
+
+
+class JsonSource(Source):
+    Args = JsonArgs
+
+    def __init__(self, args: JsonArgs) -> None:
+        super().__init__(args)
+        self.per_element = NAME_PLACEHOLDER in args.url.get_secret_value()
+
+    async def read_all(self) -> dict[str, Any]:
+        return {} if self.per_element else await records(self.poll.session, self.args)
+
+    async def look_up(self, subject: Subject) -> Any:
+        if self.per_element:
+            return await record_of(self.poll.session, self.args, subject.name)
+        return await super().look_up(subject)
 
 
 async def records(session: aiohttp.ClientSession, args: JsonArgs) -> dict[str, Any]:

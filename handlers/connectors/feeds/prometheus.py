@@ -8,11 +8,19 @@ import orjson
 from yarl import URL
 
 from gridwarden.handlers.connectors.feeds.reading import FeedError, get
+from gridwarden.handlers.connectors.feeds.source import Source
 from gridwarden.handlers.connectors.web import quote_server
 from gridwarden.schema.config.sources import PrometheusArgs
 
 # These come with an explanation in the body.
 _ANSWERS = (200, 400, 422)
+
+
+class PrometheusSource(Source):
+    Args = PrometheusArgs
+
+    async def read_all(self) -> dict[str, dict[str, float]]:
+        return await records(self.poll.session, self.args)
 
 
 async def records(
@@ -28,7 +36,7 @@ async def records(
                     f"the query for {field} gives several series for {name!r}; "
                     f"aggregate them, such as with sum by ({args.label})"
                 )
-            found[name][field] = int(value) if value.is_integer() and value < 2**53 else value
+            found[name][field] = int(value) if value.is_integer() and abs(value) < 2**53 else value
     return found
 
 

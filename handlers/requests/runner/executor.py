@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -17,6 +17,7 @@ from gridwarden.handlers.requests.operations.handler import OperationHandler
 from gridwarden.handlers.requests.operations.registry import Handlers
 from gridwarden.handlers.requests.runner import queue
 from gridwarden.handlers.requests.runner.execution import NOBODYS_FAULT, Execution
+from gridwarden.handlers.requests.runner.holds import Use
 from gridwarden.handlers.requests.runner.queue import Claim
 from gridwarden.handlers.requests.runner.results import LeaseLostError, Result
 from gridwarden.handlers.requests.store import EXECUTOR, Stored
@@ -26,6 +27,7 @@ from gridwarden.handlers.spine.work.leases import LeasedWorker
 from gridwarden.schema.config.requests import HandlerSettings
 from gridwarden.schema.faults import suggestion
 from gridwarden.schema.requests import FileStatus, OperationStatus, RequestStatus
+from gridwarden.schema.statuses import Access
 
 
 @dataclass(eq=False)
@@ -139,7 +141,7 @@ class Executor(LeasedWorker[_Taken]):
             for unit in progress.units(operation, FileStatus.SCHEDULED):
                 progress.set_status(unit, FileStatus.WAITING)
         try:
-            self._check_storages(handler.storages(operation))
+            await self._check_storages(execution)
             if execution.memory is None:
                 await execution.require(handler.uses(operation))
             async with execution.time_limit.running():
@@ -150,10 +152,12 @@ class Executor(LeasedWorker[_Taken]):
             return error
         return None
 
-    def _check_storages(self, names: Iterable[str]) -> None:
-        known = self._context.config.storage
-        for name in names:
+    async def _check_storages(self, execution: Execution) -> None:
+        known, operation = self._context.config.storage, execution.operation
+        for name in (*operation.target_se, *operation.source_se):
             if name not in known:
+                # A storage that is kept without its section holds the request instead.
+                await execution.require([Use(name, Access.CHECK)])
                 raise PermanentError(f"unknown storage {name!r}" + suggestion(name, known))
 
     def _change_lane(self, taken: _Taken, lane: Lane) -> bool:

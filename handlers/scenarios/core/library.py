@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from gridwarden.handlers.scenarios.core.dead_values import dead_values
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.core.rules import Rule, rules_of
 from gridwarden.handlers.scenarios.core.selectors import Alternatives
@@ -126,7 +127,7 @@ class Library:
             except InputError as error:
                 entry.refuse(str(error), error.line)
                 continue
-            for warning in template.warnings:
+            for warning in (*template.warnings, *dead_values(template, self._rankings)):
                 entry.warn(*warning)
             if (first := taken.setdefault(template.name, entry)) is not entry:
                 holder = first.source.file or "a stored template"

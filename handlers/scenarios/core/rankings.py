@@ -149,6 +149,9 @@ class Rankings:
     def grade(self, vertex_type: str, value: object) -> Grade:
         return self._tables.get(vertex_type, self._default).get(str(value).upper(), _UNLISTED)
 
+    def types(self) -> set[str]:
+        return set(self._tables)
+
     def values(self, vertex_type: str | None = None) -> set[str]:
         """The states or severities that this type ranks, or else that any type does."""
         if vertex_type:

@@ -13,7 +13,7 @@ from gridwarden.schema.faults import InputError, describe, suggestion
 def load_plugin(name: str, group: str, built_in: tuple[str, ...] = ()) -> object:
     """`package.module:Name`, or the name of an entry point of `group`."""
     registered = entry_points(group=group)
-    if name not in registered.names and not {":", "."} & set(name):
+    if name not in registered.names and not {":", "."} & set(name.strip(".:")):
         raise InputError(
             f"unknown type {name!r}" + suggestion(name, [*built_in, *registered.names])
         )

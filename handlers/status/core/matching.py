@@ -17,6 +17,13 @@ def any_of(patterns: Collection[str]) -> Test:
     return re.compile("|".join(map(translate, patterns))).match
 
 
+def _test(key: str, patterns: Collection[str]) -> Test:
+    if key != "element_type":
+        return any_of(patterns)
+    in_lower_case = any_of([pattern.lower() for pattern in patterns])
+    return lambda value: in_lower_case(value.lower())
+
+
 @dataclass(frozen=True, slots=True)
 class Conditions:
     """Tests on the attributes of an object. An attribute that is None reads as empty."""
@@ -25,7 +32,7 @@ class Conditions:
 
     @classmethod
     def of(cls, match: BaseModel) -> Self:
-        return cls(tuple((key, any_of(value)) for key, value in match if value is not None))
+        return cls(tuple((key, _test(key, value)) for key, value in match if value is not None))
 
     def hold_for(self, subject: object) -> bool:
         # A plain loop is several times quicker than `all` over a generator.

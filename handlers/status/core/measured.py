@@ -16,6 +16,7 @@ from gridwarden.schema.config.policies import (
     TicketArgs,
 )
 from gridwarden.schema.measurements import JOB_RATIOS, UNIT_BYTES, field_of
+from gridwarden.schema.numbers import number_in
 from gridwarden.schema.statuses import Status
 from gridwarden.schema.times import format_duration
 
@@ -58,7 +59,7 @@ def free_disk_space(args: SpaceArgs) -> Grade:
     def grade(space: Any) -> Verdict:
         scale = UNIT_BYTES[space.get("Unit", unit)] / UNIT_BYTES[unit]
         free, total = space["Free"] * scale, space["Total"] * scale
-        share = free / total if total else 1
+        share = free / total if total else -1 if free < 0 else 1
         status = by_level(
             free < banned_size or share < banned_share,
             free < degraded_size or share < degraded_share,
@@ -123,6 +124,18 @@ def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+def number_at(measurement: Any, path: str) -> Any:
+    """A Threshold policy's field, in any letter case and also if it was sent as text."""
+    found = field_of(measurement, path)
+    return number_in(field_of(_lower_keys(measurement), path.lower()) if found is None else found)
+
+
+def _lower_keys(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {str(key).lower(): _lower_keys(inner) for key, inner in value.items()}
+
+
 def threshold(args: ThresholdArgs) -> Grade:
     limits = [
         (status, passes, word, limit)
@@ -136,7 +149,7 @@ def threshold(args: ThresholdArgs) -> Grade:
     ]
 
     def grade(measurement: Any) -> Verdict:
-        value = field_of(measurement, args.field)
+        value = number_at(measurement, args.field)
         if not is_number(value):
             return Verdict(Status.UNKNOWN, f"{args.measurement} has no number in {args.field}")
         for status, passes, word, limit in limits:

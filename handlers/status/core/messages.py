@@ -11,6 +11,7 @@ from gridwarden.handlers.status.core.tokens import take_token
 from gridwarden.schema.elements import ALL, AUTOMATIC, ElementChanged, Family
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.measurements import DOWNTIME
+from gridwarden.schema.names import spelt_as
 from gridwarden.schema.statuses import Status
 
 _NEVER_YEAR = 9999
@@ -47,7 +48,11 @@ def rows_meant(
 ) -> list[Row]:
     """The rows that the message covers. Those that are not among `existing` are new."""
     siblings = [row for row in existing if row.element == message.element]
-    element_type = message.element_type or (siblings[0].element_type if siblings else None)
+    element_type = siblings[0].element_type if siblings else None
+    if message.element_type not in (None, element_type):
+        # An element that was registered in another letter case keeps that spelling.
+        known = [row.element_type for row in siblings[:1]] + rulebook.element_types
+        element_type = spelt_as(str(message.element_type), known)
     if element_type is None:
         if message.element is Family.RESOURCE:
             raise InputError("elementType: required for a Resource that is not yet registered")

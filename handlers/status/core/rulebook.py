@@ -2,26 +2,26 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridwarden.handlers.status.core.index import Index
 from gridwarden.handlers.status.core.matching import Conditions, Test, any_of
-from gridwarden.handlers.status.core.measured import is_number
+from gridwarden.handlers.status.core.measured import is_number, number_at
 from gridwarden.handlers.status.core.policies import GRAPH, Policy, build_policy
 from gridwarden.handlers.status.core.rows import Row
 from gridwarden.schema.config.actions import LOG_ACTIONS
 from gridwarden.schema.config.policies import ProbeArgs
 from gridwarden.schema.config.status import StatusSettings
-from gridwarden.schema.elements import ALL
+from gridwarden.schema.elements import ALL, KNOWN_TYPES
 from gridwarden.schema.faults import InputError, suggestion
 from gridwarden.schema.measurements import (
     PROBE,
     PROPAGATION,
     TRANSFER_OUTCOMES,
-    field_of,
     misspelt_kind,
     read_measurement,
 )
+from gridwarden.schema.names import spelt_as
 
 _BY_UNIT = ("FreeDiskSpaceMB", "FreeDiskSpaceGB", "FreeDiskSpaceTB")
 
@@ -33,10 +33,24 @@ class Action:
     results: Mapping[str, Test]
 
 
+class Feed(NamedTuple):
+    """What decisions need to know of a source."""
+
+    measurement: str
+    per_element: bool
+
+
 class Rulebook:
-    def __init__(self, settings: StatusSettings, storages: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        settings: StatusSettings,
+        storages: Collection[str] = (),
+        feeds: Mapping[str, Feed] | None = None,
+    ) -> None:
+        """`feeds` is needed if a source is of a type that the schema does not know."""
         self.settings = settings
         self.storages = frozenset(storages)
+        self.element_types = [*settings.status_types, *KNOWN_TYPES]
         self.lifetimes = {status: age.total_seconds() for status, age in settings.lifetimes.items()}
         live = (each for each in settings.policies.values() if each.active and not each.shadow)
         self.probing: ProbeArgs | None = next((p.args for p in live if p.kind == PROBE), None)
@@ -50,6 +64,9 @@ class Rulebook:
             n: action for n, action in actions.items() if action.type not in LOG_ACTIONS
         }
         self.sources = {name: source for name, source in settings.sources.items() if source.active}
+        self.feeds = feeds or {
+            n: Feed(s.measurement, s.per_element) for n, s in self.sources.items()
+        }
 
         self.action_index = Index(
             (
@@ -112,6 +129,8 @@ class Rulebook:
         values = {}
         for key, value in given.items():
             kind, checked = read_measurement(key, value)
+            if kind not in self._read_by_policies:
+                kind = spelt_as(kind, self._read_by_policies)
             if kind not in self._read_by_policies and (meant := misspelt_kind(kind)):
                 raise InputError(f"measurements.{key}: unknown; did you mean {meant!r}?")
             values[kind] = checked
@@ -120,6 +139,6 @@ class Rulebook:
             value = values.get(policy.reads)
             if value is not None and not isinstance(value, dict):
                 raise InputError(f"measurements.{policy.reads}: must be an object with {field}")
-            if (found := field_of(value, field)) is not None and not is_number(found):
+            if (found := number_at(value, field)) is not None and not is_number(found):
                 raise InputError(f"measurements.{policy.reads}.{field}: must be a number")
         return values

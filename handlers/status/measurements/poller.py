@@ -9,6 +9,7 @@ from typing import Any
 
 import structlog
 
+from gridwarden.handlers.connectors.feeds.source import Subject
 from gridwarden.handlers.connectors.storage import Storages
 from gridwarden.handlers.connectors.web import open_session
 from gridwarden.handlers.spine.causes import CauseKind
@@ -20,7 +21,7 @@ from gridwarden.handlers.status.context import StatusContext
 from gridwarden.handlers.status.core.messages import store_measurement
 from gridwarden.handlers.status.core.rows import downtime_key
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
-from gridwarden.handlers.status.measurements.sources import Lookup, Subject, open_source
+from gridwarden.handlers.status.measurements.sources import Lookup, open_source
 from gridwarden.handlers.status.recorder import lazily
 from gridwarden.handlers.status.store import IN_SCOPE, scope_filter
 from gridwarden.handlers.status.tasks import POLL, Fetch
@@ -43,6 +44,7 @@ _AFTER_FAILURE = timedelta(minutes=1)
 class _Round:
     name: str
     source: SourceSettings
+    measurement: str
     began: datetime
     fed: int = 0
     errors: list[str] = field(default_factory=list)
@@ -67,7 +69,12 @@ class SourcePoller:
         name, source = task.payload.source, self._context.rulebook.sources.get(task.payload.source)
         if source is None or (again and not source.poll):
             return None
-        poll = _Round(name, source, self._context.spine.clock.now())
+        poll = _Round(
+            name,
+            source,
+            self._context.rulebook.feeds[name].measurement,
+            self._context.spine.clock.now(),
+        )
         try:
             await self._feed(poll, task.payload.name)
         except DatabaseUnavailableError:
@@ -102,7 +109,7 @@ class SourcePoller:
                     poll.fed += len(news)
 
     async def _ask(self, poll: _Round, look_up: Lookup, subject: Subject) -> Any:
-        kind = poll.source.measurement
+        kind = poll.measurement
         try:
             async with poll.calls, asyncio.timeout(poll.source.timeout.total_seconds()):
                 value = await look_up(subject)
@@ -138,7 +145,7 @@ class SourcePoller:
 
 
 async def _store(poll: _Round, news: dict[Subject, Any], enforcer: Enforcer) -> None:
-    kind, taken = poll.source.measurement, poll.began.timestamp()
+    kind, taken = poll.measurement, poll.began.timestamp()
     key = downtime_key(poll.name) if kind == DOWNTIME else kind
     trigger = lazily(enforcer.transaction, CauseKind.SOURCE, f"source {poll.name} reported {kind}")
     await enforcer.open({subject.name for subject in news})
