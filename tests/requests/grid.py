@@ -89,6 +89,10 @@ class Grid:
         steps = [operation("RegisterFile", described(lfn, data), target=each) for each in storages]
         assert (await self.run(*steps, name="set-up")).status == "Done"
 
+    async def register_all(self, lfns, storage):
+        step = operation("RegisterFile", *map(described, lfns), target=storage)
+        assert (await self.run(step, name="set-up")).status == "Done"
+
     async def registered(self, lfn):
         try:
             return sorted((await self.job.queries.replicas(lfn)).replicas)

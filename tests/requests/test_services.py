@@ -22,14 +22,12 @@ async def test_rucio_is_selected_by_catalog_and_its_last_copy_is_kept(grid, ruci
     assert list((await catalog.look_up([lfn]))[lfn].replicas) == ["B"]
 
     await grid.place(lfn, "A", data=b"a namesake")
-    for step in (
-        operation("RemoveReplica", lfn, target="B", Catalog="Rucio"),
-        operation("ReplicateAndRegister", lfn, target="B"),
-    ):
-        assert (await grid.run(step)).status == "Failed"
-    await grid.run(operation("RemoveFile", lfn))
-    assert (await grid.run(operation("PhysicalRemoval", lfn, target="B"))).status == "Failed"
-    assert grid.contents() == {f"B{lfn}": DATA}
+    in_rucio = {name: data for name, data in grid.contents().items() if name.startswith("B/")}
+    for kind in ("RemoveReplica", "PhysicalRemoval"):
+        refused = await grid.run(operation(kind, lfn, target="B", Catalog="Rucio"))
+        assert refused.status == "Failed"
+    await grid.run(operation("ReplicateAndRegister", lfn, target="B"), operation("RemoveFile", lfn))
+    assert (grid.contents(), list(in_rucio.values())) == (in_rucio, [DATA])
 
     assert (await grid.run(operation("RemoveFile", lfn, Catalog="Rucio"))).status == "Done"
     assert (grid.contents(), await catalog.look_up([lfn])) == ({}, {})

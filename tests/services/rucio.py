@@ -34,7 +34,8 @@ TAPE = "T1_US_FNAL_Tape"
 FILE_BYTES = 1000
 CUSTOM = "group.wmcore"
 
-# CMS's names, and rights that the stock policy keeps for administrators, who have no quotas.
+# CMS's names. Pileup accounts also get rights that the stock policy keeps for administrators, who
+# have no quotas. Every other account has the stock permissions.
 _POLICY = {
     "__init__.py": "",
     "schema.py": (
@@ -45,7 +46,7 @@ _POLICY = {
     "permission.py": (
         "def has_permission(issuer, action, kwargs, session=None):\n"
         '    ours = ("_rule", "_replicas", "_replicas_states", "add_did", "add_dids", "to_dids")\n'
-        "    return action.endswith(ours) or None\n"
+        '    return (issuer.external.startswith("pileup") and action.endswith(ours)) or None\n'
     ),
 }
 _BOOTSTRAP = """
@@ -165,11 +166,11 @@ class RucioServer:
 class RucioAccount:
     """A fresh account, so that a test sees no rules but its own."""
 
-    def __init__(self, server, front):
+    def __init__(self, server, front, kind="pileup"):
         self.server = server
         self.call = server.call
         self.front = front
-        self.name = f"pileup{next(_numbers)}"
+        self.name = f"{kind}{next(_numbers)}"
         self.password = f"password-of-{self.name}"
         contact = {"email": "nobody@example.invalid"}
         self.call("POST", f"/accounts/{self.name}", {"type": "SERVICE", **contact})

@@ -97,7 +97,12 @@ class KnownFile:
             )
 
     async def pending_deletion(self, storage: str) -> PostponedError | None:
-        if not await self.execution.context.pending_deletions.apply_to(self.lfn, storage):
+        """Why the copy may yet vanish, if it may. Raises if the storage is just deleting it."""
+        deletions = self.execution.context.pending_deletions
+        if not await deletions.apply_to(self.lfn, storage):
+            return None
+        await deletions.require_settled(self.lfn, await self.addresses.destination(storage))
+        if not await deletions.apply_to(self.lfn, storage):
             return None
         cause = f"an unfinished transfer or removal may still delete {self.lfn}"
         return PostponedError(f"{storage}: {cause}")

@@ -85,6 +85,8 @@ class Removals:
         refuse_reserved(storage, removal.name)
         others = [each if isinstance(each, Copy) else Copy(each, lfn) for each in remaining]
         place = self._place(removal)
+        await keep_in_step()
+        await self._pending_deletions.require_settled(lfn, Copy(place, removal.name))
         # This also refuses a folder, which a rename would move whole.
         present = await place.exists(removal.name)
         if present and not place.renames:
@@ -157,6 +159,9 @@ class Removals:
             await self._pending_deletions.delete_in_place(place, removal.lfn, confirm, removal.name)
             return
         await place.rename(removal.name, removal.aside)
+        if await self._pending_deletions.note_if_lingering(removal.lfn, Copy(place, removal.name)):
+            # Another storage in the same place would show the old name too.
+            await _refuse_if_beside(removal, others)
         await _refuse_unless_remaining(removal, others, confirm)
         await confirm()
         await place.remove(removal.aside)
@@ -241,13 +246,17 @@ async def _refuse_same_place(removal: Removal, place: Storage, remaining: Sequen
     async def mark() -> Chunks:
         yield b"?"
 
-    base = posixpath.basename(removal.name)
-    if not (namesakes := [each for each in remaining if posixpath.basename(each.name) == base]):
+    if not remaining:
         return
     await place.write(removal.aside, mark, 1)
     try:
-        for other in namesakes:
-            if await other.storage.exists(removal.beside(other.name)):
-                raise _same_place(removal, other)
+        await _refuse_if_beside(removal, remaining)
     finally:
         await place.remove(removal.aside)
+
+
+async def _refuse_if_beside(removal: Removal, remaining: Sequence[Copy]) -> None:
+    for other in remaining:
+        namesake = posixpath.basename(other.name) == posixpath.basename(removal.name)
+        if namesake and await other.storage.exists(removal.beside(other.name)):
+            raise _same_place(removal, other)
