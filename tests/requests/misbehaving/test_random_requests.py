@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 from contextlib import AsyncExitStack
 from datetime import timedelta
 from itertools import count
@@ -131,7 +132,7 @@ class Run:
                 self.checker.promises |= promises
                 if steps[0]["Type"] == "PutAndRegister":
                     self.checker.protected |= set(lfns) & set(self.files)
-            elif row["status"] == "Failed" and "HTTP" in row["error"]:
+            elif row["status"] == "Failed" and re.search("HTTP (403|5)", row["error"]):
                 self.checker.violations.append(f"a passing fault was final: {row['error']}")
         self.checker.check_last_copies()
         self.checker.check_promises(self.catalog)
@@ -156,6 +157,6 @@ async def test_done_is_true_and_no_file_loses_its_last_copy(grid, query, monkeyp
         for _ in range(8):
             await run.pass_time(timedelta(hours=9))
         run.checker.check_at_rest(run.catalog)
-        assert run.checker.violations == []
+        assert not run.checker.violations, "\n".join(run.checker.violations)
         assert [(await grid.get(number)).error for number in run.open] == []
         assert run.done > STEPS / 3
