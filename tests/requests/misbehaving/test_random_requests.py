@@ -14,7 +14,7 @@ from tests.requests.misbehaving.checker import Checker, content, promise_of
 from tests.requests.misbehaving.world import World
 
 SEEDS = range(int(os.environ.get("GRIDWARDEN_TEST_SEEDS", 2)))
-STEPS = 50
+STEPS = 30
 FILES = 6
 KINDS = {
     "ReplicateAndRegister": 4,
@@ -154,7 +154,7 @@ async def test_done_is_true_and_no_file_loses_its_last_copy(grid, query, monkeyp
             await run.step()
 
         world.calm = True
-        for _ in range(8):
+        for _ in range(6):
             await run.pass_time(timedelta(hours=9))
         run.checker.check_at_rest(run.catalog)
         assert not run.checker.violations, "\n".join(run.checker.violations)

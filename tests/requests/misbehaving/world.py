@@ -144,5 +144,5 @@ class Door(GridDoor):
         return web.Response(status=status)
 
     def _remember(self, path):
-        if self._stale and path in self.files:
+        if self._stale and path in self.files and not self._world.calm:
             self._cache[path] = (self.files[path], self._world.soon())
