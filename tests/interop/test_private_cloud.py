@@ -249,3 +249,24 @@ changes_interval = 1
     zabbix.load("compute-1", "0")
     wait_until(lambda: alarms(daemon) == [])
     assert [source["error"] for source in daemon.items("sources")] == [None, None]
+
+
+def test_vitrages_client_reads_everything(lab, start, vitrage, host_down_template):
+    daemon = start({"scenarios": {"datasources": {"cloud": openstack(lab)}}})
+    wait_until(lambda: daemon.items("sources")[0]["lastSuccess"])
+    [result] = vitrage(daemon, "template", "validate", "--path", host_down_template)["results"]
+    assert result["status"] == "validation OK"
+    [added] = vitrage(daemon, "template", "add", "--path", host_down_template, "--type", "standard")
+    assert "scenarios" in vitrage(daemon, "template", "show", added["UUID"])
+    details = json.dumps({"hostname": "compute-2", "status": "down"})
+    vitrage(daemon, "event", "post", "--type", "compute.host.down", "--details", details)
+    [host] = (each for each in vitrage(daemon, "resource", "list") if each["State"] == "ERROR")
+    assert vitrage(daemon, "resource", "show", host["ID"])["name"] == "compute-2"
+    [alarm] = vitrage(daemon, "alarm", "list", host["ID"])
+    assert vitrage(daemon, "alarm", "show", alarm["ID"])["hostname"] == "compute-2"
+    [zone] = vitrage(daemon, "topology", "show", "--graph-type", "tree")["children"]
+    assert [each["id"] for each in zone["children"]] == ["compute-1", "compute-2"]
+    assert "Instance Down" in vitrage.run(daemon, "topology", "show", "-f", "dot").stdout
+    vitrage(daemon, "template", "delete", added["UUID"], "--wait")
+    assert any(each["End Time"] for each in vitrage(daemon, "alarm", "history"))
+    assert "no alarm has" in vitrage.run(daemon, "alarm", "show", "nope").stderr

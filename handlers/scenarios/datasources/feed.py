@@ -80,9 +80,11 @@ class Feed:
         self.polling = asyncio.create_task(self._poll(), name=f"datasource.{self.name}")
 
     async def close(self) -> None:
-        tasks = [task for task in (self.polling, self._listening) if task]
-        for task in tasks:
-            task.cancel()
+        # A task that is cancelled inside a transaction would make the job load its graph again.
+        async with self._host.job.exclusive:
+            tasks = [task for task in (self.polling, self._listening) if task]
+            for task in tasks:
+                task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
         if self._datasource:
             await self._datasource.close()
