@@ -62,6 +62,7 @@ class Gauges:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
         self._sources: dict[str, Source] = {"database": self._database, "backlog": self._backlog}
+        self._sources["sources"] = self._polled
         self._sources |= {job.name: partial(_counts_of, job) for job in daemon.jobs}
         if url := daemon.config.broker.url:
             self._sources["broker"] = partial(_queue_depths, BrokerNodes(url.get_secret_value()))
@@ -97,6 +98,20 @@ class Gauges:
         async with self._daemon.spine.database.connection() as connection:
             paused = await is_paused(connection)
         return [_gauge("paused", "Whether outside effects are paused", paused)]
+
+    async def _polled(self) -> list[Metric]:
+        family = partial(GaugeMetricFamily, labels=["source", "feeds"])
+        up = family("gridwarden_source_up", "0 if the latest attempt to poll it failed")
+        last = family("gridwarden_source_last_success_seconds", "When it last answered, or 0")
+        for feeds, states in (
+            ("status", await self._daemon.jobs.status.queries.sources()),
+            ("graph", await self._daemon.jobs.scenarios.queries.datasources()),
+        ):
+            for state in states:
+                up.add_metric([state.name, feeds], state.error is None)
+                success = state.last_success
+                last.add_metric([state.name, feeds], success.timestamp() if success else 0)
+        return [up, last]
 
     async def _backlog(self) -> list[Metric]:
         now = self._daemon.spine.clock.now()

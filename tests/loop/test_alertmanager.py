@@ -49,7 +49,12 @@ async def alertmanager(daemon, tmp_path):
     process = await asyncio.create_subprocess_exec("prometheus-alertmanager", *options)
     try:
         await eventually(is_ready)
-        yield lambda alerts: endpoint.call("POST", "/api/v2/alerts", alerts).value()
+
+        def post(body, what="alerts"):
+            return endpoint.call("POST", f"/api/v2/{what}", body).value()
+
+        post.url = f"http://{address}"
+        yield post
     finally:
         process.kill()
         await process.wait()
@@ -71,6 +76,25 @@ async def test_the_real_alertmanager_raises_and_clears_alarms(daemon, alertmanag
     assert "from Alertmanager" in daemon.command("why", "LinkDown").stdout
 
 
+async def test_polling_clears_an_alert_that_ends_under_a_silence(daemon, alertmanager):
+    daemon.configure(
+        daemon.settings | {"alertmanager": {"urls": [alertmanager.url], "interval": "1s"}}
+    )
+    assert daemon.request("POST", "/api/v1/reload").status == 200
+    matchers = [{"name": "alertname", "value": "HostDown", "isRegex": False}]
+    period = {"startsAt": datetime.now(UTC).isoformat(), "endsAt": "2999-01-01T00:00:00Z"}
+    alertmanager(
+        {"matchers": matchers, "createdBy": "ann", "comment": "repair", **period}, "silences"
+    )
+    host = {"labels": {"alertname": "HostDown", "instance": "hv-1:9100"}}
+    alertmanager([host])
+    await eventually(lambda: alarms(daemon) == {("HostDown", "hv-1", "WARNING")})
+    alertmanager([host | {"endsAt": datetime.now(UTC).isoformat()}])
+    await eventually(lambda: not alarms(daemon))
+    metrics = daemon.request("GET", "/metrics").body.decode()
+    assert 'gridwarden_source_up{feeds="graph",source="alertmanager"} 1.0' in metrics
+
+
 def test_an_alert_without_a_vertex_is_reported_and_a_bad_one_goes_alone(daemon):
     lost, bad = {"alertname": "Lost", "id": "hv-1"}, {"alertname": "\0", "instance": "hv-1"}
     notice = {"alerts": [{"status": "firing", "labels": labels} for labels in (lost, bad)]}
@@ -78,6 +102,11 @@ def test_an_alert_without_a_vertex_is_reported_and_a_bad_one_goes_alone(daemon):
     assert (answer["unplaced"], len(answer["rejected"])) == ([lost], 1)
     assert alarms(daemon) == {("Lost", None, "WARNING")}
     assert len(daemon.items("resources")) == 2
+    assert [alarm["labels"] for alarm in daemon.items("alarms/unplaced")] == [lost]
+    assert "alerts found no vertex" in daemon.log_path.read_text()
+    daemon.request("POST", "/api/v1/alarms/clear", {"alarm": "Lost", "reason": "a test alert"})
+    assert alarms(daemon) == set()
+    assert "a test alert" in str(daemon.items("audit"))
 
 
 @pytest.mark.parametrize(
