@@ -12,6 +12,7 @@ from benchmarks import alarms, bans, decisions, registrations
 from benchmarks.alarms import Alarms
 from benchmarks.bans import Bans, at_rate
 from benchmarks.burst import Burst
+from benchmarks.cloud_listing import list_a_cloud
 from benchmarks.decisions import DampedDecisions, Decisions
 from benchmarks.dirac_services import compare_services
 from benchmarks.figures import Figure, Report, percentile, verify
@@ -254,6 +255,11 @@ async def dirac(options: Options) -> Report:
     return await compare_services(options.scaled(500), options.rounds)
 
 
+async def cloud(options: Options) -> Report:
+    """A listing of 50,000 servers from Nova, beside the same as a graph-event snapshot"""
+    return await list_a_cloud(options.scaled(50_000))
+
+
 async def steady(options: Options) -> Report:
     """Thirty minutes of a light load, with a retention of two minutes"""
     return await run_steadily(options.scaled(1800))
@@ -264,5 +270,6 @@ USUAL: list[Load] = [single, arrays, requests, graph, latency, as_shipped]
 COMPARABLE: list[Load] = [single, arrays, requests, graph, latency]
 """The loads that can take a revision as their peer."""
 LOADS = {
-    load.__name__: load for load in (*USUAL, growth, tenfold, spread, large_file, dirac, steady)
+    load.__name__: load
+    for load in (*USUAL, growth, tenfold, spread, large_file, cloud, dirac, steady)
 }
