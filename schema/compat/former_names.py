@@ -42,6 +42,7 @@ FORMER_NAMES = {
     "daemon.timelines.bench:Bench": "Simulator",
     "daemon.timelines.bench:open_bench": "open_simulator",
     "daemon.timelines.steps:Steps(bench)": "simulator",
+    "handlers.connectors.fts.jobs:FtsTransfer.wire_form": "schema.compat.fts:wire_form",
     "handlers.connectors.storage.base:PLAIN_LETTERS": (
         "handlers.connectors.storage.addresses:PLAIN_LETTERS"
     ),

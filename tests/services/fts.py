@@ -1,7 +1,8 @@
-"""A stand-in for FTS3's REST service, of which no real one can be installed.
+"""A stand-in for FTS3, of which no real server can be installed.
 
-It really moves files, between `file://` and loopback WebDAV addresses, and shares no code with
-the client under test. Like FTS it writes straight to the final name.
+It follows the source of fts-rest-flask 3.14 for what is accepted, and that of fts3 for what becomes
+of a transfer. It really moves files, and shares no code with the client under test. An address at
+`example.org` stands for the local path that it holds; WebDAV addresses must be on loopback.
 """
 
 import asyncio
@@ -19,6 +20,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
+from tests.services import fts_rules as rules
 from tests.services.loopback import LoopbackServer
 
 BASE_ID = UUID("01874efb-4735-4595-bc9c-591aef8240c9")
@@ -26,7 +28,7 @@ VO = "demo"
 FINAL = {"FINISHED", "FAILED", "CANCELED"}
 
 
-class FtsStandIn(LoopbackServer):
+class FtsServer(LoopbackServer):
     def __init__(self, tls=None):
         super().__init__(tls)
         self.jobs = {}
@@ -34,11 +36,19 @@ class FtsStandIn(LoopbackServer):
         self.paused = False
         """While set, transfers stay SUBMITTED."""
         self.fail = {}
-        """By LFN: (reason, recoverable)."""
+        """By the end of a destination or the start of a source: (reason, recoverable)."""
         self.lose_next_answer = False
         """The next job is accepted, but its submitter gets an error."""
         self.delegations = []
         """The PEM chains received."""
+        self.banned = set()
+        """Storage elements, such as "davs://a.example.org"."""
+        self.refusals = []
+        self.tapes_paused = False
+        """While set, transfers stay STAGING or ARCHIVING."""
+        self.knows_disable_cleanup = True
+        self.deletions = []
+        """Destinations that it has asked to be deleted. The test plays the slow storage."""
         self._key = None
         self.application.add_routes(
             [
@@ -75,26 +85,25 @@ class FtsStandIn(LoopbackServer):
 
     async def _submit(self, request):
         job = await request.json()
-        params = job.get("params", {})
-        if not job.get("files"):
-            return _refusal(400, "No transfers specified")
-        if request.get_extra_info("peercert") and self._lent_for() < timedelta(hours=1):
-            return _refusal(419, "The delegated credentials are missing or about to expire")
-        deterministic = params.get("id_generator") == "deterministic"
-        job_id = str(uuid5(uuid5(BASE_ID, VO), params["sid"]) if deterministic else uuid4())
-        if job_id in self.jobs:
-            return _refusal(409, "The sid provided by the user is duplicated")
+        # As in FTS, null asks for the default.
+        params = {key: value for key, value in job.get("params", {}).items() if value is not None}
+        try:
+            job_id = self._admit(request, job.get("files"), params)
+        except rules.RefusedError as refusal:
+            self.refusals.append(refusal.message)
+            return _refusal(refusal.status, refusal.message)
+        first = "STAGING" if params.get("bring_online", -1) > 0 else "SUBMITTED"
         files = [
             file
             | {
-                "file_state": "SUBMITTED",
+                "file_state": "NOT_USED" if position and params.get("multihop") else first,
                 "source_surl": file["sources"][0],
                 "dest_surl": file["destinations"][0],
                 "file_metadata": file.get("metadata"),
                 "reason": None,
                 "recoverable": None,
             }
-            for file in job["files"]
+            for position, file in enumerate(job["files"])
         ]
         authorization = request.headers.get("Authorization")
         self.jobs[job_id] = {"params": params, "files": files, "authorization": authorization}
@@ -102,6 +111,26 @@ class FtsStandIn(LoopbackServer):
             self.lose_next_answer = False
             return _refusal(503, "Service unavailable")
         return web.json_response({"job_id": job_id})
+
+    def _admit(self, request, files, params):
+        if request.get_extra_info("peercert") and self._lent_for() < timedelta(hours=1):
+            raise rules.RefusedError(419, "The delegated credentials has less than one hour left")
+        rules.check_job(files, params)
+        urls = [url for file in files for url in (*file["sources"], *file["destinations"])]
+        self._check_addresses(urls, files, params, request.headers.get("Authorization"))
+        for element in self.banned & set(map(rules.storage_element, urls)):
+            raise rules.RefusedError(403, f"{element} is banned")
+        deterministic = params.get("id_generator") == "deterministic"
+        job_id = str(uuid5(uuid5(BASE_ID, VO), params["sid"]) if deterministic else uuid4())
+        if job_id in self.jobs:
+            raise rules.RefusedError(409, "The sid provided by the user is duplicated")
+        return job_id
+
+    def _check_addresses(self, urls, files, params, authorization):
+        for url in urls:
+            rules.check_url(url)
+        if authorization:
+            rules.check_tokens(files, params, authorization.split()[1])
 
     def _files(self, request):
         if request.match_info["id"] not in self.jobs:
@@ -111,6 +140,8 @@ class FtsStandIn(LoopbackServer):
     async def _show(self, request):
         files = self._files(request)
         job = {"job_id": request.match_info["id"], "job_state": _job_state(files)}
+        cleans_up = self._cleans_up(self.jobs[job["job_id"]]["params"])
+        job["internal_job_params"] = None if cleans_up else "disable-cleanup"
         if fields := request.query.get("files"):
             job["files"] = [{key: file.get(key) for key in fields.split(",")} for file in files]
         return web.json_response(job)
@@ -150,25 +181,57 @@ class FtsStandIn(LoopbackServer):
         self.delegations.append(chain)
         return web.Response(status=201)
 
+    def _cleans_up(self, params):
+        return not (self.knows_disable_cleanup and params.get("disable_cleanup"))
+
     async def _move_files(self):
         while True:
             await asyncio.sleep(0.01)
             for job in list(self.jobs.values()):
-                for file in job["files"]:
-                    if file["file_state"] == "SUBMITTED" and not self.paused:
-                        file["file_state"] = "ACTIVE"
-                        file.update(await asyncio.to_thread(self._move, file, job["params"]))
+                for position in range(len(job["files"])):
+                    await self._advance(job["files"], position, job["params"])
+
+    async def _advance(self, files, position, params):
+        file = files[position]
+        match file["file_state"]:
+            case "NOT_USED" if files[position - 1]["file_state"] == "FINISHED":
+                file["file_state"] = "SUBMITTED"
+            case "STAGING" if not self.tapes_paused:
+                file["file_state"] = "SUBMITTED"
+            case "ARCHIVING" if not self.tapes_paused:
+                file["file_state"] = "FINISHED"
+            case "SUBMITTED" if not self.paused:
+                file["file_state"] = "ACTIVE"
+                ended = await asyncio.to_thread(self._move, file, params)
+                is_last = file is files[-1] or not params.get("multihop")
+                archives = is_last and params.get("archive_timeout", -1) > 0
+                if archives and ended["file_state"] == "FINISHED":
+                    ended["file_state"] = "ARCHIVING"
+                file.update(ended)
 
     def _move(self, file, params):
-        failure = next(
-            (why for lfn, why in self.fail.items() if file["dest_surl"].endswith(lfn)), None
+        source, destination = file["source_surl"], file["dest_surl"]
+        failures = (
+            why
+            for part, why in self.fail.items()
+            if destination.endswith(part) or source.startswith(part)
         )
         try:
-            reason, recoverable = failure or _transfer(file, params.get("overwrite"))
+            reason, recoverable = next(failures, None) or _transfer(file, params.get("overwrite"))
         except OSError as error:
             reason, recoverable = f"TRANSFER {error}", True
+        if reason.startswith("TRANSFER [110]") and _load(destination) is None:
+            _store(destination, b"the first bytes")
+            self.deletions += [destination] * self._cleans_up(params)
         state = "FAILED" if reason else "FINISHED"
         return {"file_state": state, "reason": reason, "recoverable": recoverable}
+
+
+class FtsStandIn(FtsServer):
+    """Unlike FTS it takes `file://` addresses and any text as a token, which is handy in tests."""
+
+    def _check_addresses(self, urls, files, params, authorization):
+        pass
 
 
 def _refusal(status, message):
@@ -203,15 +266,19 @@ def _checksum(algorithm, content):
     return int(hashlib.new(algorithm, content).hexdigest(), 16)
 
 
+def _is_local(url):
+    return url.startswith("file:") or urlsplit(url).hostname.endswith(".example.org")
+
+
 def _load(url):
-    if not url.startswith("file:"):
+    if not _is_local(url):
         return _dav("GET", url, tolerated=404)
     path = Path(unquote(urlsplit(url).path))
     return path.read_bytes() if path.exists() else None
 
 
 def _store(url, content):
-    if url.startswith("file:"):
+    if _is_local(url):
         path = Path(unquote(urlsplit(url).path))
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)

@@ -33,10 +33,10 @@ class ReplicateAndRegister(Replication):
 
     async def run(self, execution: Execution) -> None:
         settings = self.settings
-        if execution.memory is not None:
-            await fts.follow(execution, settings.fts_poll_interval)
-        elif settings.fts_mode and execution.identity.group not in settings.fts_banned_groups:
+        if settings.fts_mode and execution.identity.group not in settings.fts_banned_groups:
             await fts.hand_over(execution, settings.fts_poll_interval, settings.fts_deadline)
+        elif execution.memory is not None:
+            await fts.follow(execution, settings.fts_poll_interval)
         else:
             await super().run(execution)
 

@@ -1,0 +1,1 @@
+"""Replication through FTS: planning transfers, submitting jobs, and adopting what arrives."""
