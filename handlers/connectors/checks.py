@@ -1,10 +1,11 @@
 """Faults in the connectors' settings that show only across sections, or on this machine."""
 
+import fnmatch
 from collections.abc import Iterator
 
 from gridwarden.handlers.connectors.credentials import CredentialError, read_credential, tls_context
 from gridwarden.handlers.connectors.storage.errors import StorageError
-from gridwarden.handlers.connectors.storage.places import place_of
+from gridwarden.handlers.connectors.storage.places import place_of, places_of
 from gridwarden.handlers.connectors.storage.registry import storage_class
 from gridwarden.handlers.spine.job import SettingFault
 from gridwarden.schema.config import Config
@@ -22,6 +23,7 @@ def check_connectors(config: Config) -> list[SettingFault]:
     if config.fts:
         endpoints["fts",] = config.fts
     faults = [*_check_credentials(config), *_check_storages(config), *_check_overlaps(config)]
+    faults += _check_hops(config)
     for path, endpoint in endpoints.items():
         faults += _check_endpoint(config, path, endpoint)
     return faults
@@ -40,6 +42,15 @@ def _check_credentials(config: Config) -> Iterator[SettingFault]:
         except CredentialError as error:
             # The program that renews it may not have run yet.
             yield SettingFault(("credentials", name), str(error), warning=True)
+
+
+def _check_hops(config: Config) -> Iterator[SettingFault]:
+    for number, hop in enumerate(config.fts.hops if config.fts else []):
+        for key, name in hop:
+            known = name in config.storage if key == "via" else fnmatch.filter(config.storage, name)
+            if not known:
+                cause = f"unknown storage {name!r}" + suggestion(name, config.storage)
+                yield SettingFault(("fts", "hops", number, key), cause)
 
 
 def _check_endpoint(
@@ -68,7 +79,7 @@ def _check_storages(config: Config) -> Iterator[SettingFault]:
     for name, settings in config.storage.items():
         path = ("storage", name, "url")
         try:
-            storage_class(name, settings.protocol)
+            storage_class(name, settings.plugin or settings.protocol)
         except StorageError as error:
             yield SettingFault(path, str(error))
         if settings.protocol == "file" and not settings.folder.is_dir():
@@ -89,6 +100,7 @@ def _check_overlaps(config: Config) -> Iterator[SettingFault]:
             if places.get(other) != places[name] or config.storage[other].same_place_as:
                 cause = f"{other!r} must be a storage at the same URL, without same_place_as"
                 yield SettingFault(("storage", name, "same_place_as"), cause)
-        elif (first := names.setdefault(places[name], name)) != name:
+            continue
+        for first in {names.setdefault(place, name) for place in places_of(settings)} - {name}:
             cause = f"the same place as storage {first}: one file would count as two copies"
             yield SettingFault(("storage", name, "url"), cause)

@@ -1,13 +1,15 @@
 """The `[storage.NAME]` sections."""
 
 from datetime import timedelta
+from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 from urllib.parse import unquote
 
 from pydantic import (
     AfterValidator,
     ByteSize,
+    JsonValue,
     PositiveInt,
     TypeAdapter,
     ValidationInfo,
@@ -22,17 +24,20 @@ from gridwarden.schema.faults import InputError
 from gridwarden.schema.names import Name
 from gridwarden.schema.times import Duration
 
-StorageProtocol = Literal["file", "webdav", "xrootd", "s3"]
+StorageProtocol = str
+"""A built-in protocol's module, or the URL scheme of a protocol from another package."""
 
-_PROTOCOLS: dict[str, StorageProtocol] = {
-    "file": "file",
-    "davs": "webdav",
-    "dav": "webdav",
-    "https": "webdav",
-    "http": "webdav",
-    "root": "xrootd",
-    "roots": "xrootd",
-    "s3": "s3",
+PROTOCOL_GROUP = "gridwarden.storage_protocols"
+# By URL scheme: a module of the storage connector, and its class.
+BUILT_IN_PROTOCOLS = {
+    "file": "local:LocalStorage",
+    "davs": "webdav:WebDavStorage",
+    "dav": "webdav:WebDavStorage",
+    "https": "webdav:WebDavStorage",
+    "http": "webdav:WebDavStorage",
+    "root": "xrootd:XRootDStorage",
+    "roots": "xrootd:XRootDStorage",
+    "s3": "s3:S3Storage",
 }
 _ONLY_FOR: dict[str, tuple[StorageProtocol, ...]] = {
     "credentials": ("webdav", "xrootd"),
@@ -63,10 +68,16 @@ def _check_folder(folder: str) -> str:
     return "/" + "/".join(filter(None, folder.split("/")))
 
 
+def _check_report(report: str) -> str:
+    return report if report.startswith("/") else check_url(report, "https", "http", "davs", "dav")
+
+
 DoorUrl = Annotated[str, AfterValidator(_check_door)]
 
 
 class StorageSettings(EndpointSettings):
+    plugin: str | None = None
+    """`package.module:Class`, for a protocol that has no entry point."""
     url: str
     """A replica lies at this URL plus its LFN. A plain path stands for `file://`."""
     site: Name | None = None
@@ -85,6 +96,10 @@ class StorageSettings(EndpointSettings):
     """The same folder through other doors and protocols, for FTS and for reading catalogs' PFNs."""
     space_token: Name | None = None
     """The space reservation that FTS writes into."""
+    space_report: Annotated[str, AfterValidator(_check_report)] | None = None
+    """The site's SRR JSON, which gives the occupancy: a URL, or a file's name on this storage."""
+    space_share: Name | None = None
+    """The report's share. Default: the one named `space_token`, or the one that holds `url`."""
     rename: bool = True
     """If the storage cannot rename, files are written and deleted under their final names."""
     probe_folder: Annotated[str, AfterValidator(_check_folder)] | None = None
@@ -108,9 +123,22 @@ class StorageSettings(EndpointSettings):
     access_key: Secret | None = None
     secret_key: Secret | None = None
 
+    options: dict[str, JsonValue] = {}
+    """The settings of a protocol from another package."""
+
     @property
     def protocol(self) -> StorageProtocol:
-        return _PROTOCOLS[self.url.partition(":")[0]]
+        if self.is_plugin or self.scheme == "file":
+            return self.scheme
+        return BUILT_IN_PROTOCOLS[self.scheme].partition(":")[0]
+
+    @property
+    def scheme(self) -> str:
+        return self.url.partition(":")[0]
+
+    @property
+    def is_plugin(self) -> bool:
+        return self.plugin is not None or self.scheme not in BUILT_IN_PROTOCOLS
 
     @property
     def token_audience(self) -> str:
@@ -139,15 +167,21 @@ class StorageSettings(EndpointSettings):
             if not url.startswith("/"):
                 raise InputError("write file:///absolute/path, or a relative path without file://")
         elif not url or ":/" in url:
-            return check_url(url, *_PROTOCOLS)
+            if info.data.get("plugin") or url.lower().partition(":")[0] in BUILT_IN_PROTOCOLS:
+                return check_url(url)
+            return check_url(url, *BUILT_IN_PROTOCOLS, *entry_points(group=PROTOCOL_GROUP).names)
         return _FOLDER.validate_python(url, context=info.context).as_uri()
 
     @model_validator(mode="after")
     def _suit_the_protocol(self) -> Self:
         for key, protocols in _ONLY_FOR.items():
             is_set = getattr(self, key) != StorageSettings.model_fields[key].default
-            if is_set and self.protocol not in protocols:
+            if is_set and self.protocol not in protocols and not self.is_plugin:
                 raise InputError(f"{key} applies only to {' and '.join(protocols)} storage")
+        if self.options and not self.is_plugin:
+            raise InputError("options apply only to a protocol from another package")
+        if self.space_share and not self.space_report:
+            raise InputError("space_share needs space_report")
         if self.tape_api and not self.tape:
             raise InputError("tape_api needs tape = true")
         # Without keys the S3 client would look for a cloud's metadata service.

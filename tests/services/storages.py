@@ -1,5 +1,6 @@
 """Real storage servers. Each gives the `[storage.NAME]` settings of its root."""
 
+import base64
 import os
 import signal
 import socket
@@ -11,6 +12,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 from gridwarden.daemon.sandbox.daemon import wait_until
 from gridwarden.daemon.sandbox.ports import free_port
+from tests.services import issuer
 from tests.services.install import install_packages, tool_environment
 
 XROOTD_CONFIG = """
@@ -31,6 +33,24 @@ xrootd.seclib libXrdSec.so
 sec.protocol gsi -certdir:{authority.trusted} -cert:{authority.host} -key:{authority.host} \
   -crl:0 -gridmap:{folder}/users -gmapopt:2 -gmapto:0
 sec.protbind * only gsi
+"""
+XROOTD_TOKENS = """
+ofs.authorize
+ofs.authlib ++ libXrdAccSciTokens.so config={folder}/tokens.cfg
+acc.authdb {folder}/rights
+http.header2cgi Authorization authz
+xrootd.seclib libXrdSec.so
+sec.protocol ztn
+"""
+XROOTD_MACAROONS = """
+ofs.authorize
+ofs.authlib libXrdMacaroons.so
+acc.authdb {folder}/rights
+http.gridmap {folder}/users
+http.header2cgi Authorization authz
+http.exthandler xrdmacaroons libXrdMacaroons.so
+macaroons.secretkey {folder}/macaroon-secret
+all.sitename lab
 """
 
 
@@ -76,12 +96,12 @@ def s3_server(folder):
 
 
 @contextmanager
-def xrootd_server(folder, authority, *, users=()):
+def xrootd_server(folder, authority, *, users=(), extra="", environment=None):
     """XRootD, serving `folder/data` also as `davs://`. With `users` it asks for their proxies."""
     install_packages("xrootd-server", "xrootd-server-plugins")
     with socket.create_server(("127.0.0.1", free_port())) as listener:
         port = listener.getsockname()[1]
-        config = XROOTD_CONFIG + (XROOTD_LOGIN if users else "")
+        config = XROOTD_CONFIG + (XROOTD_LOGIN if users else "") + extra
         (folder / "xrootd.cfg").write_text(
             config.format(port=port, folder=folder, authority=authority)
         )
@@ -102,5 +122,26 @@ def xrootd_server(folder, authority, *, users=()):
                 for sign in ("relaying", "initialization completed")
             ),
             pass_fds=[listener.fileno()],
+            env=os.environ | (environment or {}),
         ):
             yield {"url": f"root://localhost:{port}"}
+
+
+def xrootd_with_tokens(folder, authority):
+    """Admits the tokens of `issuer` that are meant for "https://lab" or for any server."""
+    install_packages("xrootd-scitokens-plugins")
+    issuer.seed_key_cache(folder)
+    (folder / "rights").touch()
+    (folder / "tokens.cfg").write_text(
+        f"[Global]\naudience = {issuer.ANY}, https://lab\n"
+        f"[Issuer lab]\nissuer = {issuer.NAME}\nbase_path = /\n"
+    )
+    cache = {"XDG_CACHE_HOME": str(folder)}
+    return xrootd_server(folder, authority, extra=XROOTD_TOKENS, environment=cache)
+
+
+def xrootd_with_macaroons(folder, authority, user):
+    """Admits `user`'s proxy, and the macaroons that it has issued to that user."""
+    (folder / "rights").write_text(f"u {user} / a\n")
+    (folder / "macaroon-secret").write_bytes(base64.encodebytes(os.urandom(64)))
+    return xrootd_server(folder, authority, users=[user], extra=XROOTD_MACAROONS)

@@ -30,18 +30,19 @@ def name_below(bases: Sequence[str], pfn: str) -> str | None:
     Catalogs name doors that the configuration does not know, so the path alone may decide. A base
     with the PFN's own host and protocol comes first, because doors may differ in their prefix.
     """
-    steps, host = _steps(pfn), urlsplit(pfn).hostname
+    steps, host = steps_of(pfn), urlsplit(pfn).hostname
 
     def likeness(base: str) -> tuple[bool, bool, int]:
-        return family(base) == family(pfn), urlsplit(base).hostname == host, len(_steps(base))
+        return family(base) == family(pfn), urlsplit(base).hostname == host, len(steps_of(base))
 
-    for folder in map(_steps, sorted(bases, key=likeness, reverse=True)):
+    for folder in map(steps_of, sorted(bases, key=likeness, reverse=True)):
         if len(steps) > len(folder) and steps[: len(folder)] == folder:
             return "/" + "/".join(steps[len(folder) :])
     return None
 
 
-def _steps(url: str) -> list[str]:
+def steps_of(url: str) -> list[str]:
+    """The parts of the path of a URL, or of a plain path."""
     if "?SFN=" in url:
         path = url.partition("?SFN=")[2]
     else:

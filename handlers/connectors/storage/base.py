@@ -17,9 +17,11 @@ from gridwarden.handlers.connectors.storage import addresses
 from gridwarden.handlers.connectors.storage.checksums import ADLER32, Checksum, Digest, Fingerprint
 from gridwarden.handlers.connectors.storage.endpoint import Endpoint, Result
 from gridwarden.handlers.connectors.storage.errors import (
+    RENAME_HINT,
     BadPathError,
     BadTransferError,
     CorruptFileError,
+    DeniedError,
     LostFileError,
     MissingFileError,
     NotOnlineError,
@@ -53,7 +55,14 @@ class Occupancy:
 
 
 class Storage(ABC):
-    """One storage, as one owner sees it. Every failure is a `StorageError`."""
+    """One storage, as one owner sees it. Every failure is a `StorageError`.
+
+    A protocol is a subclass, named in the entry-point group `gridwarden.storage_protocols` by its
+    URL scheme. It implements the abstract methods, and overrides those other methods with an
+    underscore for which its server has something better. Each is given names that have been
+    checked, and that lie below `settings.url`. An instance is made for every use, so anything
+    lasting, such as a connection, belongs in `endpoint.notes`.
+    """
 
     writes_atomically: ClassVar[bool] = False
     """Whether a file appears only once it is whole, so that it needs no temporary name."""
@@ -285,14 +294,41 @@ class Storage(ABC):
 
     async def occupancy(self) -> Occupancy | None:
         """None if the storage does not tell."""
+        if report := self.settings.space_report:
+            # That module builds on this one.
+            from gridwarden.handlers.connectors.storage.space_report import reported_occupancy
+
+            with self._translating(report):
+                return await reported_occupancy(self, report)
         async with self._call("/"):
             return await self._occupancy()
 
     @abstractmethod
-    async def _size(self, lfn: str) -> int: ...
+    async def _size(self, lfn: str) -> int:
+        """Raises `MissingFileError` if there is no such file, and `NotAFileError` for a folder."""
+
+    @abstractmethod
+    def _read(self, lfn: str) -> Chunks: ...
+
+    @abstractmethod
+    async def _write(self, lfn: str, content: Content, size: int) -> None:
+        """Creates the file and its folders. Raises `OccupiedError` if the name is taken."""
+
+    @abstractmethod
+    async def _remove(self, lfn: str) -> None: ...
+
+    async def _rename(self, lfn: str, new_lfn: str, replace: bool) -> None:
+        """A protocol that leaves this out sets `writes_atomically`, or needs `rename = false`."""
+        raise DeniedError(self.name, f"its protocol has no rename{RENAME_HINT}")
+
+    async def _remove_folder(self, folder: str) -> None:
+        return None
 
     async def _stat(self, lfn: str) -> Stat:
         return Stat(await self._size(lfn))
+
+    async def _stored_checksum(self, lfn: str, algorithm: str) -> Checksum | None:
+        return None
 
     async def _stage(self, lfns: Sequence[str]) -> str | None:
         return None
@@ -303,30 +339,18 @@ class Storage(ABC):
     async def _release(self, request_id: str, lfns: Sequence[str]) -> None:
         return None
 
-    async def _stored_checksum(self, lfn: str, algorithm: str) -> Checksum | None:
+    async def _occupancy(self) -> Occupancy | None:
         return None
 
-    @abstractmethod
-    def _read(self, lfn: str) -> Chunks: ...
-
-    @abstractmethod
-    async def _write(self, lfn: str, content: Content, size: int) -> None: ...
-
-    @abstractmethod
-    async def _rename(self, lfn: str, new_lfn: str, replace: bool) -> None: ...
-
-    @abstractmethod
-    async def _remove(self, lfn: str) -> None: ...
-
-    @abstractmethod
-    async def _remove_folder(self, folder: str) -> None: ...
-
-    @abstractmethod
-    async def _occupancy(self) -> Occupancy | None: ...
-
-    @abstractmethod
     def _translate(self, error: Exception, lfn: str) -> StorageError | None:
         """What an error of the protocol's client means. None for any other error."""
+        if isinstance(error, FileNotFoundError):
+            return MissingFileError(self.name, f"{lfn} does not exist")
+        if isinstance(error, FileExistsError):
+            return OccupiedError(self.name, f"{lfn} exists already")
+        return (
+            UnavailableError(self.name, f"{lfn}: {error}") if isinstance(error, OSError) else None
+        )
 
     async def _check_vacant(self, lfn: str, replace: bool) -> None:
         """A folder is never replaced, and a file only if `replace` is set."""

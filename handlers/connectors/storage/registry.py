@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Sequence
+from inspect import isabstract
 from pathlib import Path
-from pkgutil import resolve_name
 
 from gridwarden.handlers.connectors.credentials import DAEMON, Identity
 from gridwarden.handlers.connectors.keyring import Keyring
@@ -17,29 +17,37 @@ from gridwarden.handlers.connectors.storage.errors import (
 from gridwarden.handlers.connectors.storage.local import LocalStorage
 from gridwarden.handlers.connectors.storage.places import inner_storages, place_of
 from gridwarden.handlers.connectors.web import WebClient
+from gridwarden.handlers.spine.user_code.registry import Registry
 from gridwarden.schema.config import Config
-from gridwarden.schema.config.storage import StorageProtocol, StorageSettings
-from gridwarden.schema.faults import suggestion
+from gridwarden.schema.config.storage import (
+    BUILT_IN_PROTOCOLS,
+    PROTOCOL_GROUP,
+    StorageProtocol,
+    StorageSettings,
+)
+from gridwarden.schema.faults import InputError, suggestion
 
 UPLOADS = "upload_roots"
 """The name that errors give to the place that uploads come from."""
 
 # Imported on first use, because two of them need an extra.
-_CLASSES: dict[StorageProtocol, str] = {
-    "file": "local:LocalStorage",
-    "webdav": "webdav:WebDavStorage",
-    "xrootd": "xrootd:XRootDStorage",
-    "s3": "s3:S3Storage",
-}
+_BUILT_IN = {scheme: f"{__package__}.{kind}" for scheme, kind in BUILT_IN_PROTOCOLS.items()}
+_SCHEMES = {kind.partition(":")[0]: scheme for scheme, kind in BUILT_IN_PROTOCOLS.items()}
 
 
 def storage_class(name: str, protocol: StorageProtocol) -> type[Storage]:
+    """`protocol` may also be `package.module:Class`."""
     try:
-        found: type[Storage] = resolve_name(f"{__package__}.{_CLASSES[protocol]}")
+        found = Registry[object](PROTOCOL_GROUP, _BUILT_IN).load(_SCHEMES.get(protocol, protocol))
     except ImportError as error:
         raise UnavailableError(
             name, f"{error}; install the client with: pip install 'gridwarden[{protocol}]'"
         ) from None
+    except InputError as error:
+        raise UnavailableError(name, str(error)) from None
+    if not (isinstance(found, type) and issubclass(found, Storage)) or isabstract(found):
+        cause = f"{protocol} is not a subclass of Storage with all its abstract methods"
+        raise UnavailableError(name, cause)
     return found
 
 
@@ -50,6 +58,7 @@ class Storages:
         self._web = WebClient()
         self._keyring = Keyring(config, self._web)
         self._endpoints: dict[str, Endpoint] = {}
+        self._classes: dict[str, type[Storage]] = {}
         self._places: dict[str, str] = {}
         self._upload_endpoints: dict[Path, Endpoint] = {}
 
@@ -62,8 +71,9 @@ class Storages:
             )
         if not self._places:
             self._survey()
-        kind = storage_class(name, settings.protocol)
-        return kind(self._endpoints[name], self._config.credentials, identity)
+        if (protocol := settings.plugin or settings.protocol) not in self._classes:
+            self._classes[protocol] = storage_class(name, protocol)
+        return self._classes[protocol](self._endpoints[name], self._config.credentials, identity)
 
     def open_upload(self, pfn: str, roots: Sequence[Path]) -> tuple[Storage, str]:
         """A local path as a storage and a name on it, if it really lies below one of `roots`."""

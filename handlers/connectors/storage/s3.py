@@ -95,9 +95,6 @@ class S3Storage(Storage):
     async def _remove(self, lfn: str) -> None:
         await self._bucket.delete_async(self._key(lfn))
 
-    async def _remove_folder(self, folder: str) -> None:
-        """There are no folders, and copies leave no temporary objects."""
-
     async def _occupancy(self) -> Occupancy | None:
         """S3 can tell what is used only by listing it all, so `capacity` is what asks for that."""
         if self.settings.capacity is None:

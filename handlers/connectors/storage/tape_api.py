@@ -9,7 +9,6 @@ from yarl import URL
 
 from gridwarden.handlers.connectors.storage.base import Recalls
 from gridwarden.handlers.connectors.storage.errors import (
-    DeniedError,
     MissingFileError,
     StagingError,
     StorageError,
@@ -34,12 +33,18 @@ async def discover(door: Door) -> URL | None:
     settings = door.endpoint.settings
     if settings.tape_api:
         return URL(settings.tape_api)
-    with suppress(MissingFileError, DeniedError), _expecting_api():
-        site = await door.json("GET", over_http(settings.url).with_path(_DISCOVERY_PATH))
-        for offer in site["endpoints"]:
-            if offer["version"] == "v1":
-                return door.allowed(URL(offer["uri"]))
-    return None
+    try:
+        with _expecting_api():
+            site = await door.json("GET", over_http(settings.url).with_path(_DISCOVERY_PATH))
+            uris = [offer["uri"] for offer in site["endpoints"] if offer["version"] == "v1"]
+    except ValueError:
+        return None
+    except StorageError as error:
+        # A door without the API takes the path for a file, and has its own way to refuse it.
+        if error.http_status and error.http_status < 500:
+            return None
+        raise
+    return door.allowed(URL(uris[0])) if uris else None
 
 
 @dataclass(frozen=True)

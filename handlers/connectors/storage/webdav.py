@@ -43,6 +43,7 @@ _NO_FOLDER = (403, 404, 409, 500)
 """What one server or another answers to a PUT into a folder that does not exist."""
 _MOST_FOLDERS = 10_000
 _FRESH_SECONDS = 5
+_DISCOVERY_SECONDS = 60
 
 
 @dataclass
@@ -56,6 +57,8 @@ class _ServerNotes:
     safe_letters: set[str] = field(default_factory=lambda: set(PLAIN_LETTERS))
     """Letters that survive a rename."""
     tape_api: URL | None = None
+    discover_at: float = 0
+    """When to ask again where the Tape REST API is."""
 
 
 class WebDavStorage(Storage):
@@ -163,8 +166,11 @@ class WebDavStorage(Storage):
             await api.release(request_id, lfns)
 
     async def _tape_api(self) -> TapeApi | None:
-        self._notes.tape_api = url = self._notes.tape_api or await discover(self._door)
-        return TapeApi(self._door, url) if url else None
+        notes = self._notes
+        if time.monotonic() >= notes.discover_at:
+            notes.tape_api = await discover(self._door)
+            notes.discover_at = time.monotonic() + _DISCOVERY_SECONDS
+        return TapeApi(self._door, notes.tape_api) if notes.tape_api else None
 
     async def _stored_checksum(self, lfn: str, algorithm: str) -> Checksum | None:
         return (await self._head(lfn, algorithm))[1]

@@ -9,7 +9,7 @@ from fnmatch import fnmatch
 from http.client import responses
 from typing import Any
 
-from aiohttp import ClientResponse
+from aiohttp import ClientOSError, ClientResponse, ServerDisconnectedError
 from yarl import URL
 
 from gridwarden.handlers.connectors.credentials import Credential
@@ -21,6 +21,8 @@ from gridwarden.handlers.connectors.web import read_body
 SOURCE_TOKEN = "TransferHeaderAuthorization"
 STORED = (200, 201, 204)
 
+_SENT_UNASKED = 2**16
+"""A body up to this size is sent without waiting for "100 Continue", and again if need be."""
 _MOST_REDIRECTS = 8
 _REDIRECTS = (301, 302, 307, 308)
 _ERRORS: dict[int, type[errors.StorageError]] = {
@@ -42,6 +44,8 @@ def over_http(url: str) -> URL:
 class Door:
     endpoint: Endpoint
     obtain_credential: Callable[[], Awaitable[Credential]]
+    also_allowed: str | None = None
+    """A host that may be redirected to, besides the storage's own and its `redirect_hosts`."""
 
     @asynccontextmanager
     async def request(
@@ -63,7 +67,7 @@ class Door:
                 credential,
                 headers,
                 data=body() if callable(body) else body,
-                expect100=callable(body) and headers["Content-Length"] != "0",
+                expect100=callable(body) and int(headers["Content-Length"]) > _SENT_UNASKED,
             ) as answer:
                 if answer.status >= 400:
                     credential.explain_failure(denied=answer.status == 403)
@@ -88,6 +92,22 @@ class Door:
 
     async def upload(self, url: URL, lfn: str, content: Content, size: int) -> None:
         """Creates a file. Not every server heeds the header that forbids replacing one."""
+        began = False
+
+        def noting() -> Chunks:
+            nonlocal began
+            began = True
+            return content()
+
+        try:
+            await self._put(url, lfn, noting, size)
+        except (ServerDisconnectedError, ClientOSError):
+            # After a 404, XRootD drops a kept connection without saying that it will.
+            if began and size > _SENT_UNASKED:
+                raise
+            await self._put(url, lfn, content, size)
+
+    async def _put(self, url: URL, lfn: str, content: Content, size: int) -> None:
         silence = self.endpoint.settings.timeout.total_seconds()
         now = asyncio.get_running_loop().time
         bodies: list[Chunks] = []
@@ -123,7 +143,7 @@ class Door:
         """`url`, which the server has named, if the configuration lets us call its host."""
         settings, host = self.endpoint.settings, (url.host or "").lower()
         if url.scheme in ("http", "https") and (
-            host == URL(settings.url).host
+            host in (URL(settings.url).host, self.also_allowed)
             or any(fnmatch(host, pattern.lower()) for pattern in settings.redirect_hosts)
         ):
             return url
