@@ -10,6 +10,7 @@ from gridwarden.handlers.requests.runner.executor import Executor
 from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.db.statements import Statements
+from gridwarden.handlers.spine.pause import is_paused
 from gridwarden.handlers.spine.spine import Spine, transact
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.work.backoff import backoff
@@ -42,7 +43,7 @@ class Lending:
         return await transact(self._spine.transaction, lend)
 
     async def lend_external(self, most: int, lease: UUID, length: timedelta) -> list[Request]:
-        """Requests that are due, and whose current operation is of an `external` type."""
+        """Due requests whose current operation is of an `external` type. None during a pause."""
 
         async def lend(transaction: Transaction) -> list[Request]:
             requests = await self._due_external(transaction, most)
@@ -68,6 +69,8 @@ class Lending:
 
     async def _due_external(self, transaction: Transaction, most: int) -> list[Request]:
         handlers, connection = self._executor.handlers, transaction.connection
+        if await is_paused(connection):
+            return []
         types = [kind for kind, handler in handlers.items() if handler.settings.external]
         await connection.execute(queue.sql.rouse, transaction.now)
         ids = [row["id"] for row in await connection.fetch(sql.lock_due, types, most)]

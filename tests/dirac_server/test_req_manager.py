@@ -6,6 +6,8 @@ import json
 
 import pytest
 
+from gridwarden.daemon.commands import Commands
+from gridwarden.handlers.spine.causes import Operator
 from tests.dirac_server.served import request_text, time
 
 EXTERNAL = {"requests": {"handlers": {"ArchiveFiles": {"external": True}}}}
@@ -32,6 +34,13 @@ async def test_an_agent_gets_only_external_operations_and_hands_the_rest_back(se
     assert await served.value("putRequest", json.dumps(taken)) == number
     await served.simulator.settle()
     assert await served.value("getRequestStatus", number) == "Done"
+
+
+async def test_a_pause_stops_the_agents_too(serve):
+    served = await serve(EXTERNAL)
+    await served.value("putRequest", request_text(ARCHIVE))
+    await Commands(served.daemon.jobs.requests.spine).pause(Operator("shifter"))
+    assert await served.value("getRequest", 0) is None
 
 
 async def test_a_failing_external_request_is_not_handed_out_again_at_once(serve):

@@ -45,7 +45,8 @@ class DiracClient:
             "TZ": "UTC",
             "no_proxy": "*",
             "X509_CERT_DIR": str(pki / "certificates"),
-            "X509_USER_PROXY": str(pki / f"{user}.pem"),
+            # A host has no proxy, and DIRAC fails on a proxy file that holds no user.
+            "X509_USER_PROXY": str(pki / ("no-proxy" if user == "host" else f"{user}.pem")),
             # An inherited bundle would win over X509_CERT_DIR.
             "REQUESTS_CA_BUNDLE": str(pki / "ca.pem"),
         }

@@ -22,7 +22,7 @@ def start_dirac(as_server=False):
     socket.getfqdn = lambda name="": "lab"
     sys.addaudithook(_refuse_other_hosts)
     level = DIRAC.LogLevel.NOTICE if as_server else DIRAC.LogLevel.FATAL
-    as_host = as_server or os.environ["X509_USER_PROXY"].endswith("/host.pem")
+    as_host = as_server or os.environ["X509_USER_PROXY"].endswith("/no-proxy")
     DIRAC.initialize(require_auth=False, host_credentials=as_host or None, log_level=level)
 
 
