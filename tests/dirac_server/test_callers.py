@@ -121,6 +121,7 @@ async def test_statuses_are_written_by_site_managers_and_the_audit_names_them(se
         {"Owner": "alice", "OwnerGroup": "lab_prod"},
         {"OwnerDN": dn("bob"), "OwnerGroup": "lab_user"},
         {"owner": "bob", "owner_group": "lab_user"},
+        {"OWNER": "bob", "ownergroup": "lab_user"},
     ],
 )
 async def test_naming_another_owner_needs_delegation(serve, claim):

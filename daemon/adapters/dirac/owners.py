@@ -6,13 +6,10 @@ from gridwarden.daemon.adapters.dirac.protocol import NotAllowedError
 from gridwarden.daemon.adapters.dirac.registry import Caller, Registry
 from gridwarden.schema.bodies import Body
 from gridwarden.schema.faults import InputError
-from gridwarden.schema.requests import Request
 
-# A request may also spell its keys as Python does, which must be no way around the check.
-_PYTHON_NAMES = {
-    name: Request.model_fields[name].alias or name
-    for name in ("owner", "owner_dn", "owner_group", "request_id")
-}
+# A request's keys are also read in Python's spelling and in any letter case. The check must
+# see the same keys as the model.
+_CHECKED_KEYS = {key.lower(): key for key in ("Owner", "OwnerDN", "OwnerGroup", "RequestID")}
 
 
 def read_owned(text: str, caller: Caller, registry: Registry) -> dict[str, Any]:
@@ -21,7 +18,10 @@ def read_owned(text: str, caller: Caller, registry: Registry) -> dict[str, Any]:
     if len(body.items) != 1:
         raise InputError("putRequest takes one request")
     body.check(body.items[0])
-    wire = {_PYTHON_NAMES.get(key, key): value for key, value in body.items[0].items()}
+    wire = {
+        _CHECKED_KEYS.get(key.lower().replace("_", ""), key): value
+        for key, value in body.items[0].items()
+    }
     if (dn := wire.pop("OwnerDN", None)) and not wire.get("Owner"):
         wire["Owner"] = registry.user_named_by(str(dn))
         if wire["Owner"] is None:
