@@ -1,7 +1,8 @@
 """Publishes many messages in one write.
 
 aiormq's `basic_publish` spends a task, a lock, a timeout and a system call on each message, which
-is most of what an event costs. This fills the channel's own table of confirmations instead.
+doubles the CPU of an alarm storm. This module builds the frames itself, and fills the channel's
+own table of confirmations. It relies on the versions of aiormq and pamqp that pyproject.toml pins.
 """
 
 import asyncio
@@ -51,7 +52,7 @@ async def failures_of(
     channel: Channel, confirmations: Sequence[asyncio.Future[object]], timeout: float
 ) -> list[BaseException | None]:
     """Wait for the broker. Gives the reason for each that it has not confirmed, or None."""
-    # A channel fails its own futures when it closes. They are costly, and one will do for all.
+    # A channel fails its own futures when it closes. They are costly, so make only one.
     closed = channel.create_future()
     try:
         with suppress(TimeoutError):

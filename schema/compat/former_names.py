@@ -140,7 +140,7 @@ FORMER_NAMES = {
     "handlers.scenarios.watching:TopologyWatcher(revise)": "begin_update",
     "handlers.scenarios.writes": "handlers.scenarios.graph.writes",
     "handlers.scenarios.writes:Writes.cut_lot": "cut_batch",
-    "handlers.spine.arrays": "handlers.spine.db.asyncpg_patch",
+    "handlers.spine.arrays": "schema.compat.asyncpg_patch",
     "handlers.spine.backoff": "handlers.spine.work.backoff",
     "handlers.spine.codecs": "handlers.spine.db.codecs",
     "handlers.spine.database": "handlers.spine.db.database",

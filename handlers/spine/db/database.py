@@ -9,7 +9,6 @@ from weakref import WeakSet
 
 import asyncpg
 
-from gridwarden.handlers.spine.db.asyncpg_patch import quicken_arrays
 from gridwarden.handlers.spine.db.primary import Connection as Connection
 from gridwarden.handlers.spine.db.primary import Primary
 from gridwarden.handlers.spine.errors import ContentionError, DatabaseUnavailableError
@@ -81,7 +80,6 @@ class Database:
     """
 
     def __init__(self, url: str, connections: int = 16) -> None:
-        quicken_arrays()
         self._primary = Primary(url, on_change=self.hang_up)
         self._connections: WeakSet[Connection] = WeakSet()
         self._pool = asyncpg.create_pool(

@@ -1,8 +1,7 @@
-"""Halves the time that the driver takes to encode an array.
+"""Makes asyncpg encode arrays faster, for programs that call it. The daemon no longer does.
 
-It asks of every value whether that is an array in turn, by way of abstract base classes, which
-are slow to answer. The answer depends only on the type, so it can be kept. What the driver accepts
-stays the same, and a version that no longer asks in this way is left as it is.
+asyncpg asks abstract base classes whether each value is an array in turn. This keeps the answer for
+each type. A version of asyncpg that no longer asks in that way is not affected.
 """
 
 from collections.abc import Iterable
