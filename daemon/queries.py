@@ -5,6 +5,7 @@ from datetime import datetime
 from operator import itemgetter
 
 from gridwarden.daemon.why import explain
+from gridwarden.handlers.spine.db.paging import fetch_fitting
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.handlers.spine.pause import pause_state
@@ -33,7 +34,9 @@ class Queries:
     ) -> Page[AuditEntry]:
         filters = (actor, since, search)
         async with self._database.connection() as connection:
-            rows = await connection.fetch(_AUDIT_PAGE, *filters, before, rows_to_fetch(limit))
+            rows, limit = await fetch_fitting(
+                connection, _AUDIT_PAGE, *filters, before, rows_to_fetch(limit), limit=limit
+            )
             total = await connection.fetchval(_AUDIT_COUNT, *filters)
         return cut_page(rows, limit, total, lambda row: AuditEntry(**row), itemgetter("id"))
 

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from ipaddress import ip_address
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, JsonValue, field_validator
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, field_validator
 from pydantic.alias_generators import to_camel
 
 from gridwarden.schema.config.alertmanager import AlertmanagerSettings, AlertMapping
@@ -84,8 +84,8 @@ class _AlertmanagerModel(BaseModel):
 
 class Alert(_AlertmanagerModel):
     status: Literal["firing", "resolved"]
-    labels: dict[str, str]
-    annotations: dict[str, str] = {}
+    labels: dict[str, str] = Field(fail_fast=True)
+    annotations: dict[str, str] = Field(default={}, fail_fast=True)
     starts_at: Instant | None = None
     ends_at: Instant | None = None
 
@@ -166,7 +166,7 @@ class Alert(_AlertmanagerModel):
 
 
 class AlertNotice(_AlertmanagerModel):
-    alerts: list[Alert]
+    alerts: list[Alert] = Field(fail_fast=True)
     group_key: str | None = None
     truncated_alerts: int = 0
 

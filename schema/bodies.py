@@ -15,6 +15,7 @@ from gridwarden.schema.text import decode_text, storable
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _SEPARATOR = re.compile(r"\s*[\[,]\s*")
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _TOO_DEEP = f"nested deeper than the limit of {limits.NESTING_DEPTH}"
 _CONTAINERS = (dict, list)
 
@@ -22,6 +23,21 @@ _CONTAINERS = (dict, list)
 def check_size(size: int) -> None:
     if size > limits.MESSAGE_BYTES:
         raise InputError(f"larger than the limit of {limits.MESSAGE_BYTES >> 20} MiB for a message")
+
+
+def check_objects(data: bytes) -> None:
+    """Count a JSON text's objects and arrays before it is parsed."""
+
+    def has_too_many(text: bytes) -> bool:
+        return text.count(b"{") + text.count(b"[") > limits.MESSAGE_OBJECTS
+
+    if (
+        len(data) > limits.MESSAGE_OBJECTS
+        and has_too_many(data)
+        and has_too_many(_STRING.sub(b"", data))
+    ):
+        most = f"{limits.MESSAGE_OBJECTS:,} objects and arrays"
+        raise InputError(f"more than the limit of {most} in a message")
 
 
 def _integer(digits: str) -> int | float:
@@ -38,6 +54,7 @@ class Body:
 
     def __init__(self, data: bytes) -> None:
         check_size(len(data))
+        check_objects(data)
         self._data = data
         try:
             value = orjson.loads(data)

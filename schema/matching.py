@@ -19,9 +19,9 @@ def _without_bad(value: Any) -> Any:
     return ["Degraded" if pattern == "Bad" else pattern for pattern in listed]
 
 
-Names = Annotated[list[Name], BeforeValidator(as_list)]
-Patterns = Annotated[list[str], BeforeValidator(as_list)]
-StatusPatterns = Annotated[list[str], BeforeValidator(_without_bad)]
+Names = Annotated[list[Name], Field(fail_fast=True), BeforeValidator(as_list)]
+Patterns = Annotated[list[str], Field(fail_fast=True), BeforeValidator(as_list)]
+StatusPatterns = Annotated[list[str], Field(fail_fast=True), BeforeValidator(_without_bad)]
 
 
 class Scope(ClosedModel):

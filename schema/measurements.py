@@ -131,7 +131,7 @@ JOB_RATIOS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 }
 """The counters that speak for an element, and those that speak against it."""
 
-_DOWNTIMES = TypeAdapter(list[Downtime])
+_DOWNTIMES = TypeAdapter[list[Downtime]](Annotated[list[Downtime], Field(fail_fast=True)])
 _DOWNTIME_KEYS = frozenset(str(field.alias) for field in Downtime.model_fields.values())
 
 

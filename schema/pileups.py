@@ -9,7 +9,9 @@ from gridwarden.schema.names import Name, Word
 from gridwarden.schema.numbers import whole_number_in
 from gridwarden.schema.times import Instant
 
-Names = Annotated[list[Name], AfterValidator(lambda names: list(dict.fromkeys(names)))]
+Names = Annotated[
+    list[Name], Field(fail_fast=True), AfterValidator(lambda names: list(dict.fromkeys(names)))
+]
 
 Share = Annotated[float, Field(gt=0, le=1, strict=True)]
 EpochSeconds = Annotated[int, Field(ge=0, lt=2**35)]
@@ -65,7 +67,7 @@ class Pileup(PileupWish):
     """The whole document."""
 
     custom_name: str = ""
-    transition: list[Transition] = []
+    transition: list[Transition] = Field(default=[], fail_fast=True)
     current_rses: Names = Field(default=[], alias="currentRSEs")
     rule_ids: Names = []
     pileup_size: int = Field(default=0, ge=0, lt=2**63)

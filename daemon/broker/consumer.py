@@ -2,9 +2,8 @@
 
 import asyncio
 import time
-from collections import deque
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 
 import structlog
 from aiormq import Channel
@@ -12,6 +11,7 @@ from aiormq.abc import DeliveredMessage
 
 from gridwarden.daemon.broker import backlog
 from gridwarden.daemon.broker.topology import DEAD_LETTERS
+from gridwarden.daemon.broker.waiting import Waiting
 from gridwarden.daemon.intake.intake import BATCH_BYTES, Intake
 from gridwarden.daemon.intake.message import Message
 from gridwarden.daemon.runtime import gc_tuning
@@ -73,8 +73,10 @@ class Consumer:
                 return
             await wait_for(self._ownership.active, _LOOK_AROUND_SECONDS)
         await self._lifecycle.despite_outages(self._database.ping)
+        with closing(Waiting()) as waiting:
+            await self._consume(channel, waiting)
 
-        waiting: deque[DeliveredMessage] = deque()
+    async def _consume(self, channel: Channel, waiting: Waiting) -> None:
         arrived = asyncio.Event()
 
         async def enqueue(delivery: DeliveredMessage) -> None:
@@ -89,7 +91,7 @@ class Consumer:
                 arrived.clear()
                 await wait_for(arrived, _LOOK_AROUND_SECONDS)
                 continue
-            # The other half of the prefetch is read while the database works on this one.
+            # The other half of the prefetch is read while the database works on this half.
             batch, is_full = _take_batch(waiting, max(1, self._prefetch // 2))
             with backlog.working_off(self.queue) if is_full else nullcontext():
                 if not await self._apply(channel, batch):
@@ -102,7 +104,7 @@ class Consumer:
         return is_owner and not self._lifecycle.stopping and not channel.is_closed
 
     async def _apply(self, channel: Channel, batch: Sequence[DeliveredMessage]) -> bool:
-        """Through an outage the batch is held and tried in place, since a requeue costs."""
+        """In an outage the batch is held and tried again. A requeue spends its delivery limit."""
         give_back_at = time.monotonic() + _LONGEST_HOLD_SECONDS
         while self._may_go_on(channel) and time.monotonic() < give_back_at:
             try:
@@ -122,11 +124,11 @@ class Consumer:
         return False
 
 
-def _take_batch(waiting: deque[DeliveredMessage], most: int) -> tuple[list[DeliveredMessage], bool]:
+def _take_batch(waiting: Waiting, most: int) -> tuple[list[DeliveredMessage], bool]:
     """The oldest deliveries, and whether they fill a batch."""
     batch, size = [], 0
     while waiting:
-        batch.append(waiting.popleft())
+        batch.append(waiting.pop())
         size += len(batch[-1].body)
         if size >= BATCH_BYTES or len(batch) == most:
             return batch, True
@@ -136,7 +138,7 @@ def _take_batch(waiting: deque[DeliveredMessage], most: int) -> tuple[list[Deliv
 def consumers(
     intakes: Mapping[Queue, Intake], prefetch: int, database: Database, lifecycle: Lifecycle
 ) -> list[Consumer]:
-    """One for each queue, and one that turns what the broker gave up on into rejected items."""
+    """A consumer for each queue, and one that keeps dead letters as rejected items."""
 
     def applying(intake: Intake) -> Handle:
         return lambda batch: intake.take([_message(delivery) for delivery in batch])

@@ -1,4 +1,4 @@
-"""Holds the body of every request to the limit for a message."""
+"""Holds the body of every request to the limits for a message."""
 
 import asyncio
 from contextlib import suppress
@@ -7,7 +7,7 @@ from fastapi import HTTPException
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gridwarden.schema.bodies import check_size
+from gridwarden.schema.bodies import check_objects, check_size
 from gridwarden.schema.faults import InputError
 
 _LINGER_SECONDS = 5
@@ -28,6 +28,7 @@ class _Exchange:
         self._send = send
         self._announced = int(headers.get("content-length", 0))
         self._received = 0
+        self._chunks: list[bytes] = []
         self._arriving = self._announced > 0 or "transfer-encoding" in headers
 
     async def receive(self) -> Message:
@@ -35,6 +36,10 @@ class _Exchange:
             check_size(self._announced)
             message = await self._next()
             check_size(self._received)
+            self._chunks.append(message.get("body", b""))
+            if not self._arriving:
+                chunks, self._chunks = self._chunks, []
+                check_objects(b"".join(chunks))
         except InputError as error:
             raise HTTPException(413, str(error)) from None
         return message

@@ -14,6 +14,8 @@ from gridwarden.schema.faults import (
 )
 from gridwarden.schema.text import storable
 
+# A cause may quote what was sent, such as a key of several megabytes.
+_LONGEST_DETAIL = 20_000
 _STATUS_CODES: dict[type[Exception], int] = {
     NotFoundError: 404,
     ConflictError: 409,
@@ -30,7 +32,7 @@ EXPECTED_ERRORS = tuple(_STATUS_CODES)
 
 def status_and_detail(error: Exception) -> tuple[int, str]:
     code = next(code for kind, code in _STATUS_CODES.items() if isinstance(error, kind))
-    return code, storable(_detail(error))
+    return code, storable(_detail(error)[:_LONGEST_DETAIL])
 
 
 def _detail(error: Exception) -> str:

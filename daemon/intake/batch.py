@@ -23,6 +23,8 @@ from gridwarden.schema.queues import Queue
 sql = Statements(__file__)
 log = structlog.get_logger()
 
+_MOST_LOGGED = 100
+
 
 class _Arrival:
     """One message within one transaction."""
@@ -62,7 +64,7 @@ class _Entry:
 async def first_answers(
     transaction: Transaction, queue: Queue, readings: Sequence[Reading]
 ) -> dict[str, Answer]:
-    """What was answered to those of these messages that have been seen before."""
+    """The first answer to each message that has been seen before, by message id."""
     ids = [reading.message.message_id for reading in readings if reading.message.message_id]
     rows = await transaction.connection.fetch(sql.first_answers, queue, ids) if ids else []
     return {row["message_id"]: Answer.model_validate_json(row["answer"]) for row in rows}
@@ -162,8 +164,10 @@ class Batch:
             if answer.duplicate:
                 queue_log.info("duplicate dropped", message_id=message_id)
                 continue
-            for refusal in answer.rejected:
+            for refusal in answer.rejected[:_MOST_LOGGED]:
                 queue_log.warning("item rejected", message_id=message_id, **refusal.model_dump())
+            if (unlogged := len(answer.rejected) - _MOST_LOGGED) > 0:
+                queue_log.warning("more items rejected", message_id=message_id, items=unlogged)
             if answer.accepted:
                 queue_log.info("message applied", message_id=message_id, items=answer.accepted)
         metrics.MESSAGES.labels(self._queue, "new").inc(len(fresh))

@@ -1,7 +1,8 @@
 """The intake of one queue."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from datetime import datetime
 from typing import Any
 
@@ -24,10 +25,12 @@ sql = Statements(__file__)
 
 BATCH_BYTES = 2**19
 """A batch ends with the message that takes it past this, which bounds its time and memory."""
+_LARGE_BYTES = 2 * BATCH_BYTES
+"""A larger message is parsed in a thread, and one at a time, for the sake of other work."""
 
 
 class Intake(Worker):
-    """As a worker, it applies what standbys have relayed to the job's owner."""
+    """Takes messages. As a worker, it also applies what standbys have relayed to the owner."""
 
     owner_only = True
 
@@ -37,26 +40,29 @@ class Intake(Worker):
         self.name = f"relay.{inbox.queue}"
         self._inbox = inbox
         self._batches = Batches(job.transaction)
+        self._one_large_message = asyncio.Lock()
 
     async def take(self, messages: Sequence[Message]) -> list[Answer]:
         """Apply messages in one transaction. For a job with one owner, only the owner can."""
-        readings = self._read(messages)
+        readings = await self._read(messages)
         return await self._batches.transact(lambda tx: self._apply(tx, readings))
 
     async def accept(self, message: Message) -> Answer:
         """Apply a message, or relay it if another process owns the job."""
-        readings = self._read([message])
+        async with self._one_large_message if len(message.body) > _LARGE_BYTES else nullcontext():
+            [reading] = await self._read([message])
 
-        async def at_hand(_: Transaction) -> Reading:
-            return readings[0]
+            async def at_hand(_: Transaction) -> Reading:
+                return reading
 
-        return await self._accept(at_hand)
+            return await self._accept(at_hand)
 
     async def accept_stored(self, fetch: Callable[[Transaction], Awaitable[Message]]) -> Answer:
         """Like `accept`, for a message that `fetch` takes out of the same transaction."""
 
         async def fetch_and_read(transaction: Transaction) -> Reading:
-            return Reading(await fetch(transaction), self._inbox)
+            [reading] = await self._read([await fetch(transaction)])
+            return reading
 
         return await self._accept(fetch_and_read)
 
@@ -87,8 +93,12 @@ class Intake(Worker):
                 return await self._batches.transact(apply)
         return await transact(self.job.spine.transaction, relay)
 
-    def _read(self, messages: Sequence[Message]) -> list[Reading]:
-        return [Reading(message, self._inbox) for message in messages]
+    async def _read(self, messages: Sequence[Message]) -> list[Reading]:
+        def read() -> list[Reading]:
+            return [Reading(message, self._inbox) for message in messages]
+
+        is_large = sum(len(message.body) for message in messages) > _LARGE_BYTES
+        return await asyncio.to_thread(read) if is_large else read()
 
     async def _apply(self, transaction: Transaction, readings: Sequence[Reading]) -> list[Answer]:
         alone = {"message_id": readings[0].message.message_id} if len(readings) == 1 else {}
@@ -97,7 +107,7 @@ class Intake(Worker):
 
     async def _apply_relayed(self, transaction: Transaction) -> bool:
         rows = await transaction.connection.fetch(sql.take_relayed, self.queue, BATCH_BYTES)
-        await self._apply(transaction, self._read([Message(**row) for row in rows]))
+        await self._apply(transaction, await self._read([Message(**row) for row in rows]))
         return bool(rows)
 
     async def _relay(self, transaction: Transaction, reading: Reading) -> Answer:

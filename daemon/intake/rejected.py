@@ -10,6 +10,7 @@ from gridwarden.daemon.intake.intake import Intake
 from gridwarden.daemon.intake.message import Message
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.paging import fetch_fitting
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.handlers.spine.transaction import Transaction
@@ -29,7 +30,9 @@ class Rejected:
 
     async def page(self, queue: Queue | None, after: int, limit: int) -> Page[RejectedItem]:
         async with self._spine.database.connection() as connection:
-            rows = await connection.fetch(sql.page, queue, after, rows_to_fetch(limit))
+            rows, limit = await fetch_fitting(
+                connection, sql.page, queue, after, rows_to_fetch(limit), limit=limit
+            )
             total = await connection.fetchval(sql.count, queue)
         return cut_page(rows, limit, total, _as_item, itemgetter("id"))
 

@@ -17,6 +17,7 @@ from gridwarden.handlers.spine.causes import CauseId, CauseKind
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
+from gridwarden.handlers.spine.work.pacing import paced
 from gridwarden.handlers.spine.work.topics import Topic
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.request_digest import digest
@@ -187,7 +188,7 @@ async def insert(
         return []
     now, new = transaction.now, []
     ids: list[int] = await transaction.connection.fetchval(sql.new_ids, len(submitted))
-    for request_id, (request, cause) in zip(ids, submitted, strict=True):
+    async for request_id, (request, cause) in paced(zip(ids, submitted, strict=True)):
         progress.admit(request, request_id, now)
         stored = Stored(request_id, request, CauseId(0), due=max(now, request.not_before or now))
         status = request.status
@@ -202,7 +203,7 @@ async def add(transaction: Transaction, new: Sequence[Stored]) -> None:
     """Write requests that have their identifiers and origins already."""
     if not new:
         return
-    rows = [(*_row(stored, transaction.now), stored.origin) for stored in new]
+    rows = [(*_row(stored, transaction.now), stored.origin) async for stored in paced(new)]
     if len(rows) <= _MOST_WITHOUT_COPY:
         await transaction.connection.execute(sql.insert, *zip(*rows, strict=True))
     else:

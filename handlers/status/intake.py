@@ -6,6 +6,7 @@ from functools import partial
 from gridwarden.handlers.spine.causes import CauseKind
 from gridwarden.handlers.spine.followups import StateChanged, TransferOutcomes
 from gridwarden.handlers.spine.inbox import Item
+from gridwarden.handlers.spine.work.pacing import paced
 from gridwarden.handlers.spine.work.tasks import Task
 from gridwarden.handlers.status import store
 from gridwarden.handlers.status.core.messages import (
@@ -48,7 +49,7 @@ def absorb(loaded: LoadedElements, report: Report, rows: list[Row], trigger: Tri
 async def apply_messages(enforcer: Enforcer, items: Sequence[Item[Report]]) -> None:
     await enforcer.open({item.payload.message.name for item in items}, registering=True)
     await enforcer.read_sites(item.payload.message.site for item in items)
-    for start in range(0, len(items), _ITEMS_PER_WRITE):
+    async for start in paced(range(0, len(items), _ITEMS_PER_WRITE)):
         async with enforcer.writing_behind():
             await _apply_in_order(enforcer, items[start : start + _ITEMS_PER_WRITE])
 

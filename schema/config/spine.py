@@ -45,7 +45,7 @@ class BrokerSettings(ClosedModel):
     url: Annotated[Secret, _readable_by(node_urls), WrapValidator(_join_nodes)] | None = None
     """One URL, or one for each node. Absent: intake over HTTP only, and no outgoing events."""
     prefetch: int = Field(default=1024, ge=1, le=65535)
-    """How many messages of each queue are held in memory at once."""
+    """How many messages of each queue are held at once."""
 
 
 class RetentionSettings(ClosedModel):

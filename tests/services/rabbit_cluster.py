@@ -1,5 +1,6 @@
 """Three RabbitMQ nodes on loopback."""
 
+import json
 import os
 import secrets
 import signal
@@ -26,10 +27,12 @@ class RabbitNode(PrivateRabbit):
     def send_signal(self, how):
         os.killpg(self._processes[-1].pid, how)
 
-    def join(self, peer):
-        self.control("stop_app")
-        self.control("join_cluster", peer.name)
-        self.control("start_app")
+    def look_for(self, peers):
+        lines = ["cluster_formation.peer_discovery_backend = classic_config"]
+        lines += [
+            f"cluster_formation.classic_config.nodes.{n} = {p.name}" for n, p in enumerate(peers)
+        ]
+        (self.folder / "rabbitmq.conf").write_text("\n".join(lines) + "\n")
 
 
 @contextmanager
@@ -43,8 +46,11 @@ def rabbit_cluster(folder):
         stack.callback(name_service.wait)
         stack.callback(name_service.send_signal, signal.SIGKILL)
         wait_until(lambda: is_listening(port))
-        with ThreadPoolExecutor() as threads:
-            list(threads.map(stack.enter_context, nodes))
+        stack.enter_context(first)
         for node in others:
-            node.join(first)
+            node.look_for([first, node])
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(stack.enter_context, others))
+        running = json.loads(first.control("cluster_status", "--formatter", "json"))
+        assert len(running["running_nodes"]) == len(nodes)
         yield nodes

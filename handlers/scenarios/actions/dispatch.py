@@ -8,6 +8,7 @@ from gridwarden.handlers.scenarios.actions import ordering
 from gridwarden.handlers.scenarios.actions.ordering import Change
 from gridwarden.handlers.spine.causes import CauseId, CauseKind
 from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.paging import fetch_fitting
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.followups import REQUEST_WANTED, RequestWanted
 from gridwarden.handlers.spine.transaction import Transaction
@@ -114,7 +115,9 @@ async def finish(transaction: Transaction, delivery: Delivery) -> None:
 async def active_actions(
     connection: Connection, template: str | None, shadow: bool | None, after: str, limit: int
 ) -> Page[ActiveAction]:
-    rows = await connection.fetch(sql.active, template, shadow, after, rows_to_fetch(limit))
+    rows, limit = await fetch_fitting(
+        connection, sql.active, template, shadow, after, rows_to_fetch(limit), limit=limit
+    )
     total = await connection.fetchval(sql.count_active, template, shadow)
     return cut_page(
         rows,

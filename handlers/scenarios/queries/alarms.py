@@ -9,6 +9,7 @@ from asyncpg import Record
 
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.paging import fetch_fitting
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.work.pacing import paced
 from gridwarden.schema.faults import NotFoundError
@@ -94,7 +95,9 @@ class Alarms:
 
         older = f"AND alarms.id < {before:d}" if before else ""
         newest = f"ORDER BY alarms.id DESC LIMIT {rows_to_fetch(limit):d}"
-        rows = await self._connection.fetch(f"{sql.unplaced} {older} {newest}")
+        rows, limit = await fetch_fitting(
+            self._connection, f"{sql.unplaced} {older} {newest}", limit=limit
+        )
         return cut_page(rows, limit, await self.count_unplaced(), with_report, itemgetter("id"))
 
     async def count_unplaced(self) -> int:

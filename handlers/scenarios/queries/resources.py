@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import count
-from operator import attrgetter
 
+import orjson
 from asyncpg import Record
 
 from gridwarden.handlers.scenarios.core.nodes import ON
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.queries.filters import VertexFilter
 from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.paging import fetch_fitting
 from gridwarden.handlers.spine.db.statements import Statements
+from gridwarden.handlers.spine.work.pacing import paced
+from gridwarden.schema import limits
 from gridwarden.schema.faults import NotFoundError
 from gridwarden.schema.graph import Category
-from gridwarden.schema.pages import Page, cut_page, rows_to_fetch
+from gridwarden.schema.pages import Page, rows_to_fetch
 from gridwarden.schema.scenarios import Direction, GraphEdge, GraphVertex, Topology
 
 sql = Statements(__file__)
@@ -34,15 +37,16 @@ class Resources:
         self._rankings = rankings
 
     async def page(self, wanted: VertexFilter, after: str, limit: int) -> Page[GraphVertex]:
-        found = await self._select(wanted, "id > $", after, rows_to_fetch(limit))
+        found, more = await self._select(wanted, "id > $", after, limit)
         total = await self._connection.fetchval(
             f"{sql.count} WHERE {wanted.condition}", *wanted.values
         )
-        return cut_page(found, limit, total, lambda vertex: vertex, attrgetter("id"))
+        return Page(items=found, total=total, next=found[-1].id if more else None)
 
     async def one(self, vertex: str) -> GraphVertex:
-        for found in await self._select(VertexFilter(None), "id = $", vertex, 1):
-            return found
+        found, _ = await self._select(VertexFilter(None), "id = $", vertex, 1)
+        if found:
+            return found[0]
         raise NotFoundError(f"no vertex has the id {vertex!r:.200}")
 
     async def topology(
@@ -55,12 +59,14 @@ class Resources:
     ) -> Topology:
         """The resources that pass the filter and can be reached through such, with their alarms."""
         if root is None:
-            vertices, cut = await self._select(wanted, "id > $", "", rows_to_fetch(limit)), False
+            vertices, cut = await self._select(wanted, "id > $", "", limit)
         else:
             vertices, cut = await self._reach(wanted, root, depth, direction, rows_to_fetch(limit))
         cut |= len(vertices) > limit
         ids = [vertex.id for vertex in vertices[:limit]]
-        edges = [GraphEdge(**row) for row in await self._connection.fetch(sql.edges_among, ids)]
+        rows = await self._connection.fetch(f"{sql.edges_among} LIMIT {_MOST_NEIGHBOURS}", ids)
+        edges = [GraphEdge(**row) async for row in paced(rows)]
+        cut |= len(rows) == _MOST_NEIGHBOURS
         alarms = await self._connection.fetch(sql.alarms_on, ids, rows_to_fetch(limit))
         shown = [alarm for alarm in alarms[:limit] if alarm["vertex"] != root]
         return Topology(
@@ -75,7 +81,7 @@ class Resources:
     ) -> tuple[list[GraphVertex], bool]:
         """Breadth first. Also tells whether some neighbours were left unexamined."""
         frontier = [await self.one(root)]
-        reached, tried, cut = list(frontier), {root}, False
+        reached, tried, cut, size = list(frontier), {root}, False, 0
         for _ in count() if depth is None else range(depth):
             if not frontier or len(reached) >= most:
                 break
@@ -84,19 +90,24 @@ class Resources:
             cut |= len(rows) >= _MOST_NEIGHBOURS
             fresh = {row[0] for row in rows} - tried
             tried |= fresh
-            frontier = await self._select(wanted, "id = ANY ($)", list(fresh), most - len(reached))
+            room = most - len(reached)
+            frontier, more = await self._select(wanted, "id = ANY ($)", list(fresh), room)
             reached += frontier
+            size += sum(len(orjson.dumps(vertex.properties)) for vertex in frontier)
+            if more or size > limits.LIST_BYTES:
+                return reached, True
         return reached, cut
 
     async def _select(
         self, wanted: VertexFilter, test: str, value: object, limit: int
-    ) -> list[GraphVertex]:
+    ) -> tuple[list[GraphVertex], bool]:
+        """As many as fit one answer, and whether there are more."""
         test = test.replace("$", f"${len(wanted.values) + 1}")
-        statement = (
-            f"{sql.vertices} WHERE {wanted.condition} AND {test} ORDER BY id LIMIT {limit:d}"
-        )
-        rows = await self._connection.fetch(statement, *wanted.values, value)
-        return list(map(self._vertex, rows))
+        most = rows_to_fetch(limit)
+        statement = f"{sql.vertices} WHERE {wanted.condition} AND {test} ORDER BY id LIMIT {most:d}"
+        values = (*wanted.values, value)
+        rows, fitting = await fetch_fitting(self._connection, statement, *values, limit=limit)
+        return [self._vertex(row) async for row in paced(rows[:fitting])], len(rows) > fitting
 
     def _vertex(self, row: Record) -> GraphVertex:
         properties = row["properties"]

@@ -5,6 +5,7 @@ from operator import itemgetter
 
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.paging import fetch_fitting
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.status.core.endings import end_of
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
@@ -37,6 +38,8 @@ async def end(enforcer: Enforcer, operator: Operator, command: EndSilence) -> No
 async def page(
     connection: Connection, running_at: datetime | None, after: int, limit: int
 ) -> Page[Silence]:
-    rows = await connection.fetch(sql.page, running_at, after, rows_to_fetch(limit))
+    rows, limit = await fetch_fitting(
+        connection, sql.page, running_at, after, rows_to_fetch(limit), limit=limit
+    )
     total = await connection.fetchval(sql.count, running_at)
     return cut_page(rows, limit, total, lambda row: Silence(**row), itemgetter("id"))
