@@ -1,4 +1,4 @@
-"""Draws the saved results: `python -m benchmarks.plot docs/performance.svg`."""
+"""Draws the saved results: `python -m benchmarks.plot build/performance.svg`."""
 
 import argparse
 import json
