@@ -109,7 +109,11 @@ class ListsStorages(Protocol):
 
 
 class GuardedCatalog(ABC):
-    """A catalog that has a say in whether a copy's bytes may be deleted."""
+    """A catalog that has a say in whether a copy's bytes may be written or deleted."""
+
+    async def check_addition(self, lfn: str, *, new_file: bool) -> None:
+        """Raise if a further copy could not be registered. By default, any can."""
+        return
 
     @abstractmethod
     async def check_removal(self, lfn: str, storage: str, *, whole_file: bool) -> None:

@@ -19,6 +19,12 @@ PROXY_MANAGER = "Framework/ProxyManager"
 TRANSFORMATION_MANAGER = "Transformation/TransformationManager"
 
 
+def _check_service_urls(urls: str | list[str]) -> str | list[str]:
+    if not urls:
+        raise InputError("give a URL, or a list of URLs")
+    return check_service_url(urls) if isinstance(urls, str) else [*map(check_service_url, urls)]
+
+
 def check_service_url(url: str) -> str:
     url = check_url(url, "https", "http", "dips")
     parts = urlsplit(url)
@@ -27,9 +33,12 @@ def check_service_url(url: str) -> str:
     return url
 
 
+ServiceUrls = Annotated[str | list[str], AfterValidator(_check_service_urls)]
+
+
 class DiracSettings(EndpointSettings):
-    services: dict[Name, Annotated[str, AfterValidator(check_service_url)]] = {}
-    """The only services that may be called: "Accounting/DataStore" = "dips://…" or "https://…"."""
+    services: dict[Name, ServiceUrls] = {}
+    """The only services that may be called, each with one or several dips:// or https:// URLs."""
     vo: Name | None = None
     """The virtual organisation that calls are made for."""
     as_host: bool = False

@@ -1,6 +1,6 @@
 """DIRAC's service URLs and file catalogs, as `[dirac.services]` and `[catalogs.NAME]`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from urllib.parse import urlsplit
 
 from gridwarden.schema.config.dirac import (
@@ -17,42 +17,42 @@ from gridwarden.schema.faults import InputError
 _SERVICE_BY_CATALOG_TYPE = {"FileCatalog": FILE_CATALOG, "TSCatalog": TRANSFORMATION_MANAGER}
 
 
-def import_services(source: Source, draft: Draft) -> dict[str, str]:
+def import_services(source: Source, draft: Draft) -> Table:
     services = {}
     for system in subsections(section_at(source.root, "Systems")):
-        for name, listed in section_at(source.system(system), "URLs").items():
+        section = source.system(system)
+        for name, listed in section_at(section, "URLs").items():
             service = f"{system}/{name}"
-            if name != "ReqProxyURLs" and (url := _one_url(source, draft, service, listed)):
-                services[service] = url
+            fallbacks = values(section_at(section, "FailoverURLs").get(name))
+            urls = _usable(draft, service, _expand(source, [*values(listed), *fallbacks]))
+            if urls and name != "ReqProxyURLs":
+                services[service] = urls if len(urls) > 1 else urls[0]
     return services
 
 
-def _one_url(source: Source, draft: Draft, service: str, listed: str | Section) -> str | None:
-    urls = []
-    for url in _expand(source, values(listed)):
+def _usable(draft: Draft, service: str, urls: Iterable[str]) -> list[str]:
+    usable = []
+    for url in dict.fromkeys(urls):
         try:
+            if "$MAINSERVERS$" in url:
+                raise InputError("/Operations names no MainServers")
             has_path = urlsplit(url).path.strip("/")
-            urls.append(check_service_url(url if has_path else f"{url.rstrip('/')}/{service}"))
+            usable.append(check_service_url(url if has_path else f"{url.rstrip('/')}/{service}"))
         except ValueError as error:
             draft.omit(f"URLs of {service}", str(error))
-    urls.sort(key=lambda url: not url.startswith("https:"))
-    if len(urls) > 1:
-        draft.omit(f"URLs of {service}", f"only one is used, not {', '.join(urls[1:])}")
-    if not urls:
-        draft.omit(f"URLs of {service}", "there is none that can be used")
-    return urls[0] if urls else None
+    return usable
 
 
 def _expand(source: Source, urls: list[str]) -> Iterator[str]:
     servers = values(source.operations.get("MainServers"))
     for url in urls:
-        if "$MAINSERVERS$" in url:
+        if "$MAINSERVERS$" in url and servers:
             yield from (url.replace("$MAINSERVERS$", server) for server in servers)
         else:
             yield url
 
 
-def import_catalogs(source: Source, draft: Draft, services: dict[str, str]) -> None:
+def import_catalogs(source: Source, draft: Draft, services: Table) -> None:
     """A catalog with a URL of its own is added to `services`."""
     defaults = []
     by_master = sorted(_catalogs(source).items(), key=lambda each: each[1].get("Master") != "True")
@@ -83,7 +83,7 @@ def _catalogs(source: Source) -> dict[str, Section]:
     return {name: defined.get(name, {}) | section_at(ours, name) for name in names}
 
 
-def _catalog(name: str, catalog: Section, access: str, services: dict[str, str]) -> Table:
+def _catalog(name: str, catalog: Section, access: str, services: Table) -> Table:
     kind = option(catalog, "CatalogType") or name
     if (status := option(catalog, "Status") or "Active") != "Active":
         raise InputError(f"its Status is {status}")

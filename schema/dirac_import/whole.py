@@ -55,7 +55,7 @@ def import_all(
 def _dirac(
     source: Source,
     draft: Draft,
-    services: dict[str, str],
+    services: Table,
     registry: str | None,
     exists: Callable[[Path], bool],
 ) -> Table:

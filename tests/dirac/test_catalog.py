@@ -101,12 +101,19 @@ async def test_a_replica_in_the_trash_is_not_relied_on_but_is_removed(files):
     assert (await files.replicas(), files.on_storage()) == (None, [])
 
 
-async def test_nobody_removes_what_the_catalog_does_not_let_them(files):
+async def test_nobody_removes_or_writes_what_the_catalog_does_not_let_them(files):
     await files.place("A", "B")
     call = Call(FILE_CATALOG, "changePathMode", [{files.folder: 0o755}])
     assert not (await files.grid.job.context.dirac.call(call, Identity("alice")))["Failed"]
-    for step in ("RemoveFile", "RemoveReplica", "PhysicalRemoval"):
-        failed = await files.expect("Failed", operation(step, files.lfn, target="A"), owner=BOB)
+    (files.grid.uploads / "new").write_bytes(DATA)
+    new = {"LFN": f"{files.folder}/new", "PFN": str(files.grid.uploads / "new")}
+    removals = ("RemoveFile", "RemoveReplica", "PhysicalRemoval")
+    for step in (
+        *(operation(kind, files.lfn, target="A") for kind in removals),
+        operation("ReplicateAndRegister", files.lfn, target="C"),
+        operation("PutAndRegister", new, target="C"),
+    ):
+        failed = await files.expect("Failed", step, owner=BOB)
         assert "does not allow" in failed.error
     assert await files.replicas() == files.on_storage() == ["A", "B"]
     await files.expect("Done", operation("RemoveFile", files.lfn), owner=PROD)

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from gridwarden.handlers.connectors.credentials import DAEMON
+from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.connectors.dirac.calls import Call
 from gridwarden.schema.config.dirac import FILE_CATALOG
 from tests.dirac.outgoing import folder, grid  # noqa: F401
@@ -21,7 +21,8 @@ class Installation:
         self.lab, self.client, self.grid = lab, client, grid
 
     async def call(self, service, method, *arguments):
-        return await self.grid.job.context.dirac.call(Call(service, method, [*arguments]), DAEMON)
+        call = Call(service, method, [*arguments])
+        return await self.grid.job.context.dirac.call(call, Identity("alice"))
 
     async def command(self, *line):
         """The command puts its request into DIRAC's database. It is run here as it stands there."""

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from gridwarden.schema import dirac_import
 from gridwarden.schema.config import Config
+from gridwarden.schema.config.dirac import JOB_MONITORING, JOB_STATE_UPDATE, TRANSFORMATION_MANAGER
 from gridwarden.schema.dirac_cfg import parse_cfg
 from gridwarden.schema.faults import InputError
 
@@ -69,13 +70,17 @@ def test_storages_inherit_and_those_in_one_place_say_so():
 
 def test_services_catalogs_and_handlers_are_carried_over():
     imported = convert().settings
+    one, two = "one.example.org", "two.example.org"
     assert imported["dirac"]["services"] == {
-        "Accounting/DataStore": "dips://one.example.org:9133/Accounting/DataStore",
-        "DataManagement/FileCatalog": "https://one.example.org:8443/DataManagement/TornadoFileCatalog",
-        "Framework/ProxyManager": "dips://one.example.org:9152/Framework/ProxyManager",
-        "Transformation/TransformationManager": "https://one.example.org:8443/Transformation/TransformationManager",
-        "WorkloadManagement/JobMonitoring": "dips://one.example.org:9130/WorkloadManagement/JobMonitoring",
-        "WorkloadManagement/JobStateUpdate": "dips://one.example.org:9136/WorkloadManagement/JobStateUpdate",
+        "Accounting/DataStore": [f"dips://{host}:9133/Accounting/DataStore" for host in (one, two)],
+        "DataManagement/FileCatalog": [
+            f"dips://{one}:9197/DataManagement/FileCatalog",
+            f"https://{one}:8443/DataManagement/TornadoFileCatalog",
+        ],
+        "Framework/ProxyManager": f"dips://{one}:9152/Framework/ProxyManager",
+        TRANSFORMATION_MANAGER: f"https://{one}:8443/{TRANSFORMATION_MANAGER}",
+        JOB_MONITORING: f"dips://{one}:9130/{JOB_MONITORING}",
+        JOB_STATE_UPDATE: f"dips://{one}:9136/{JOB_STATE_UPDATE}",
     }
     assert (imported["dirac"]["finalize_jobs"], imported["dirac"]["max_resets"]) == (True, 4)
     follower = {"service": "Transformation/TransformationManager", "write_only": True}
@@ -104,8 +109,6 @@ def test_services_catalogs_and_handlers_are_carried_over():
 
 def test_everything_else_is_listed():
     assert {omission.partition(": ")[0] for omission in convert().omissions} == {
-        "URLs of Accounting/DataStore",
-        "URLs of DataManagement/FileCatalog",
         "URLs of Framework/Broken",
         "FileCatalogs/BookkeepingDB",
         "FileCatalogs/Old",

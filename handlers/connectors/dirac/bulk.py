@@ -99,8 +99,8 @@ class BulkService:
         return answers
 
     async def _answer(self, questions: Sequence[_Question]) -> _Answers:
-        method, details = questions[0].method, {each.lfn: each.details for each in questions}
-        files = details if questions[0].details else list(details)
+        # Over dips, some methods refuse a list of LFNs. All take a dictionary.
+        method, files = questions[0].method, {each.lfn: each.details or True for each in questions}
         call = Call(self._service, method.name, [files, *method.options])
         try:
             outcomes = await self._dirac.fetch(call, method.identity, _OUTCOMES)

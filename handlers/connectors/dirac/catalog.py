@@ -72,12 +72,11 @@ class DiracCatalog(_CatalogService, GuardedCatalog):
     async def register(self, registrations: Sequence[Registration]) -> Sequence[Exception | None]:
         return await _each(map(self._register, registrations))
 
+    async def check_addition(self, lfn: str, *, new_file: bool) -> None:
+        await self._require_right(lfn, "addFile" if new_file else "addReplica")
+
     async def check_removal(self, lfn: str, storage: str, *, whole_file: bool) -> None:
-        method = "removeFile" if whole_file else "removeReplica"
-        if not await self._ask("hasAccess", lfn, method):
-            raise PermissionDeniedError(
-                f"{lfn} is kept: DIRAC's catalog does not allow {method} to {self.identity}"
-            )
+        await self._require_right(lfn, "removeFile" if whole_file else "removeReplica")
 
     async def unregister(self, lfn: str, storage: str) -> None:
         with suppress(NoSuchFileError):
@@ -90,6 +89,12 @@ class DiracCatalog(_CatalogService, GuardedCatalog):
         if entry.replicas:
             raise TemporaryError(f"{lfn} is still registered on {', '.join(entry.replicas)}")
         await self._ask("removeFile", lfn)
+
+    async def _require_right(self, lfn: str, method: str) -> None:
+        if not await self._ask("hasAccess", lfn, method):
+            raise PermissionDeniedError(
+                f"DIRAC's catalog does not allow {method} of {lfn} to {self.identity}"
+            )
 
     async def _entry(self, lfn: str) -> Entry | None:
         try:

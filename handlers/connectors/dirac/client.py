@@ -1,7 +1,7 @@
 """Calls the services in `[dirac.services]`, on behalf of a request's owner."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -34,6 +34,8 @@ class Dirac:
         self._config = config
         self._web = web or WebClient()
         self._keyring = Keyring(config, self._web)
+        self._silent: set[str] = set()
+        """The URLs that did not answer their last call. A service's other URLs are tried first."""
 
     def reconfigure(self, config: Config) -> None:
         self._config = self._keyring.config = config
@@ -46,11 +48,13 @@ class Dirac:
         settings = self._config.dirac
         if call.service not in settings.services:
             raise PermanentError(f"the service {call.service!r:.200} is not in [dirac.services]")
-        url, caller = URL(settings.services[call.service]), await self._caller(identity)
-        with _bad_input_is_final():
-            if url.scheme == "dips":
-                return await over_dips(settings, url, call, caller)
-            return await over_https(self._web, settings, url, call, caller)
+        listed, caller = settings.services[call.service], await self._caller(identity)
+        urls = [listed] if isinstance(listed, str) else listed
+        *others, last = sorted(urls, key=lambda url: url in self._silent)
+        for url in others:
+            with suppress(DiracUnavailableError):
+                return await self._ask_at(url, call, caller)
+        return await self._ask_at(last, call, caller)
 
     async def call(self, call: Call, identity: Identity) -> Any:
         return (await self.ask(call, identity)).get("Value")
@@ -92,6 +96,18 @@ class Dirac:
         if isinstance(files, str):
             files = read_answer(call, files.encode()).get("Value")
         return _checked(call, files, _FILES)
+
+    async def _ask_at(self, url: str, call: Call, caller: Caller) -> Answer:
+        settings, address = self._config.dirac, URL(url)
+        self._silent.discard(url)
+        try:
+            with _bad_input_is_final():
+                if address.scheme == "dips":
+                    return await over_dips(settings, address, call, caller)
+                return await over_https(self._web, settings, address, call, caller)
+        except DiracUnavailableError:
+            self._silent.add(url)
+            raise
 
     async def _caller(self, identity: Identity) -> Caller:
         settings = self._config.dirac

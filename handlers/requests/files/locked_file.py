@@ -95,6 +95,13 @@ class LockedFile(KnownFile):
             cause = "without a checksum no other copy can be trusted"
             raise PermanentError(f"{self.lfn} is kept: {cause}")
 
+    async def check_addition(self, storage: str) -> None:
+        """Bytes that could not be registered afterwards are not written at all."""
+        for name, catalog in self.execution.catalogs.chosen.items():
+            entry = self.entries.get(name)
+            if isinstance(catalog, GuardedCatalog) and not (entry and storage in entry.replicas):
+                await catalog.check_addition(self.lfn, new_file=entry is None)
+
     async def copy_unregistered(self, target: str) -> bool:
         """Whether a file that no catalog knows has been copied. Only a timeline can do that."""
         return False
@@ -203,6 +210,7 @@ class LockedFile(KnownFile):
             await self.execution.context.archive.forget(self.lfn, storage)
 
     async def _copy(self, source: Copy, target: str) -> None:
+        await self.check_addition(target)
         place, name = await self.addresses.destination(target)
         pending_deletions = self.execution.context.pending_deletions
         attempt = partial(
