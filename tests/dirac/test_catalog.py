@@ -2,12 +2,14 @@
 
 import json
 from collections import Counter
+from uuid import uuid4
 
 import pytest
 
 from gridwarden.daemon.sandbox.ports import free_port
 from gridwarden.handlers.connectors.catalog import ContradictionError, FileRecord, Registration
 from gridwarden.handlers.connectors.credentials import DAEMON, Identity
+from gridwarden.handlers.connectors.dirac import listing
 from gridwarden.handlers.connectors.dirac.calls import Call
 from gridwarden.schema.config.dirac import FILE_CATALOG, TRANSFORMATION_MANAGER
 from tests.dirac.outgoing import ALICE, BOB, PROD, as_host, folder, grid  # noqa: F401
@@ -161,6 +163,24 @@ async def test_one_file_registered_from_two_sides_at_once_gets_both_replicas(fil
     first, second, third = await catalog.register(wanted)
     assert (first, second, type(third)) == (None, None, ContradictionError)
     assert await files.replicas() == ["A", "B"]
+
+
+@pytest.mark.parametrize("files_in_an_answer", [2, 10_000])
+async def test_a_storages_files_are_listed_in_order_page_by_page(
+    files, monkeypatch, files_in_an_answer
+):
+    monkeypatch.setattr(listing, "_FILES_IN_AN_ANSWER", files_in_an_answer)
+    catalog, storage = files.grid.job.context.catalogs["FileCatalog"], f"S{files_in_an_answer}"
+    assert await catalog.files_on(storage, "", 3) == []
+    names = ["a.x", "a/1", "a/2", "a/b/1", "a/c", "a0", "b/c/d/e", "z"]
+    wanted = [f"{files.folder}/{name}" for name in names]
+    places = [*((lfn, storage) for lfn in wanted), (f"{files.folder}/a/elsewhere", "A")]
+    new = [Registration(FileRecord(lfn, 1, guid=str(uuid4())), place) for lfn, place in places]
+    assert not any(await catalog.register(new))
+    pages, after = [], ""
+    while page := [entry.file.lfn for entry in await catalog.files_on(storage, after, 3)]:
+        pages, after = [*pages, page], page[-1]
+    assert pages == [wanted[:3], wanted[3:6], wanted[6:]]
 
 
 NEW_TRANSFORMATION = """

@@ -72,9 +72,9 @@ def dirac_state(
 def _with_service(config: "Config", service: str, url: str | None, option: str) -> "Config":
     from gridwarden.schema.config.dirac import check_service_url
 
-    if not (url := url or config.dirac.services.get(service)):
+    services = config.dirac.services | ({service: check_service_url(url)} if url else {})
+    if service not in services:
         raise InputError(f'add "{service}" to [dirac.services], or give {option}')
-    services = config.dirac.services | {service: check_service_url(url)}
     return config.model_copy(
         update={"dirac": config.dirac.model_copy(update={"services": services})}
     )

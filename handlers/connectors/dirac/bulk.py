@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, TypeAdapter
 from gridwarden.handlers.connectors.catalog import ContradictionError
 from gridwarden.handlers.connectors.credentials import Identity
 from gridwarden.handlers.connectors.dirac.calls import Call
-from gridwarden.handlers.connectors.dirac.client import Dirac
+from gridwarden.handlers.connectors.dirac.client import Dirac, Value
 from gridwarden.handlers.connectors.dirac.errors import (
     DiracRefusedError,
     DiracUnavailableError,
@@ -70,6 +70,11 @@ class BulkService:
         if isinstance(answer, Exception):
             raise answer
         return answer
+
+    async def fetch(self, method: Method, shape: TypeAdapter[Value]) -> Value:
+        """Call a method that takes no files."""
+        call = Call(self._service, method.name, [*method.options])
+        return await self._dirac.fetch(call, method.identity, shape)
 
     async def close(self) -> None:
         await self._batcher.close()

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
@@ -23,6 +23,7 @@ from gridwarden.handlers.connectors.dirac.errors import (
     NoSuchMethodError,
     PermissionDeniedError,
 )
+from gridwarden.handlers.connectors.dirac.listing import Listing
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.handlers.spine.spine import Spine
 from gridwarden.schema.config import Config
@@ -71,6 +72,19 @@ class DiracCatalog(_CatalogService, GuardedCatalog):
 
     async def register(self, registrations: Sequence[Registration]) -> Sequence[Exception | None]:
         return await _each(map(self._register, registrations))
+
+    async def files_on(self, storage: str, after: str, most: int) -> Sequence[Entry]:
+        found: list[Entry] = []
+        async with aclosing(
+            Listing(self.service, self.identity, storage, after).candidates()
+        ) as runs:
+            async for run in runs:
+                for start in range(0, len(run), most):
+                    entries = await self.look_up(run[start : start + most])
+                    found += [entry for entry in entries.values() if storage in entry.replicas]
+                    if len(found) >= most:
+                        return found[:most]
+        return found
 
     async def check_addition(self, lfn: str, *, new_file: bool) -> None:
         await self._require_right(lfn, "addFile" if new_file else "addReplica")
