@@ -1,10 +1,12 @@
 """Follows the recorded causes of a name back to the messages, timers and commands behind it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 from asyncpg import Record
 
+from gridwarden.handlers.spine.causes import CauseKind
 from gridwarden.handlers.spine.db.database import Connection
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.schema.faults import NotFoundError
@@ -16,6 +18,7 @@ sql = Statements(__file__)
 _MOST_ROOTS = 50
 _MOST_CAUSES = 2000
 _DEEPEST = 30
+_TROUBLE = re.compile(r"(→|kept|held|as) (Error|Banned|Probing|Degraded)\b|: ban withheld")
 
 
 async def explain(connection: Connection, name: str, at: datetime | None = None) -> Explanation:
@@ -24,12 +27,18 @@ async def explain(connection: Connection, name: str, at: datetime | None = None)
             break
     else:
         until = f" up to {format_instant(at)}" if at else ""
-        raise NotFoundError(f"nothing is recorded about {name!r:.200}{until}")
+        hint = "; for a file, ask `gridwarden replicas`" if name.startswith("/") else ""
+        raise NotFoundError(f"nothing is recorded about {name!r:.200}{until}{hint}")
     known = await _with_ancestors(connection, roots)
     trees = [_tree(row, known, set(), 0) for row in roots]
     # A storage is an element and a vertex at once, and one often explains the other.
     told = {cause.id for tree in trees for cause in _below(tree)}
-    return Explanation(name=name, at=at, causes=[tree for tree in trees if tree.id not in told])
+    causes = sorted((t for t in trees if t.id not in told), key=_is_trouble, reverse=True)
+    return Explanation(name=name, at=at, causes=causes, troubles=sum(map(_is_trouble, causes)))
+
+
+def _is_trouble(cause: Cause) -> bool:
+    return cause.kind == CauseKind.ELEMENT and bool(_TROUBLE.search(cause.summary))
 
 
 def _readings(name: str) -> Iterator[tuple[str, str | None]]:

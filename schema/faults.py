@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 KeyPath = Sequence[str | int]
 
 _MOST_FAULTS_SHOWN = 5
+_MOST_CHOICES_SHOWN = 50
 _DESTRUCTIVE = re.compile("remov|^move|delet|discard|cancel|retire|restore|write-?off")
 
 
@@ -62,6 +63,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
         typed, safe, n=1
     ):
         return f"; did you mean {by_lower_case[close[0]]!r}?"
+    if len(by_lower_case) > _MOST_CHOICES_SHOWN:
+        return ""
     return f"; expected one of: {', '.join(by_lower_case.values())}" if by_lower_case else ""
 
 

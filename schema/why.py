@@ -22,4 +22,6 @@ class Explanation(BaseModel):
     name: str
     at: Instant | None
     causes: list[Cause]
-    """The latest change of each thing of that name, newest first."""
+    """The latest change of each thing of that name: those in trouble first, then the newest."""
+    troubles: int = 0
+    """How many of `causes` are rows that are out of use, Degraded, or have a ban withheld."""

@@ -9,12 +9,20 @@ import typer
 
 from gridwarden.daemon.cli import commands
 from gridwarden.daemon.cli.connection_options import add_connection_options
+from gridwarden.daemon.cli.help import SectionedHelp, suggest_safely
+from gridwarden.daemon.cli.output import plain
 from gridwarden.daemon.cli.remote import RemoteError
 from gridwarden.daemon.discovery import modules_of
 from gridwarden.daemon.errors import StartupError
 from gridwarden.schema.faults import InputError
 
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=SectionedHelp,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -40,6 +48,7 @@ def command_tree() -> Any:
         app.add_typer(module.commands)
     root = typer.main.get_command(app)
     add_connection_options(root)
+    suggest_safely(root)
     return root
 
 
@@ -47,7 +56,7 @@ def main() -> None:
     try:
         command_tree()(prog_name="gridwarden")
     except (InputError, StartupError, RemoteError) as error:
-        print(f"gridwarden: {error}", file=sys.stderr)
+        print("gridwarden:", "\n".join(map(plain, str(error).split("\n"))), file=sys.stderr)
         sys.exit(error.exit_code if isinstance(error, RemoteError) else 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from gridwarden.daemon.cli.time_options import Ahead
+
 ElementNames = Annotated[list[str], typer.Argument(metavar="NAME...", help="The elements.")]
 FamilyOption = Annotated[str | None, typer.Option("--element", help="Site, Resource or Node.")]
 StatusTypes = Annotated[
@@ -12,7 +14,7 @@ StatusTypes = Annotated[
 ]
 VoOption = Annotated[str | None, typer.Option("--vo", help="Only this VO's row.")]
 For = Annotated[str | None, typer.Option("--for", help="How long, such as 4h or 2d.")]
-Until = Annotated[str | None, typer.Option(help="The end, such as '2026-01-31 14:30' (UTC).")]
+Until = Ahead
 Members = Annotated[
     bool, typer.Option("--members", help="For a site: also all its members, later ones too.")
 ]

@@ -1,18 +1,23 @@
 """Runs all trials side by side."""
 
 import asyncio
+import stat
+from collections.abc import Iterator
 from pathlib import Path
 
 from gridwarden.daemon.doctor.broker import examine_broker
 from gridwarden.daemon.doctor.database import examine_database
+from gridwarden.daemon.doctor.datasources import examine_datasource
 from gridwarden.daemon.doctor.findings import Finding, Findings, failed, ok, warning
 from gridwarden.daemon.doctor.outside import examine_rucio, examine_storage
 from gridwarden.daemon.errors import StartupError
 from gridwarden.daemon.http.tls import load_context
 from gridwarden.daemon.settings.checks import find_faults
 from gridwarden.daemon.settings.file import ConfigFile
+from gridwarden.handlers.scenarios.datasources.registry import configured_datasources
 from gridwarden.schema.config import Config
-from gridwarden.schema.config.http import HttpSettings
+from gridwarden.schema.config.http import HttpSettings, Role
+from gridwarden.schema.config.paths import expand_path
 from gridwarden.schema.faults import Fault, FaultyFileError, describe
 
 _PATIENCE_SECONDS = 30
@@ -34,10 +39,22 @@ async def examine(file: ConfigFile, *, write: bool) -> dict[str, list[Finding]]:
     except FaultyFileError as error:
         return _only_faults(error)
     faults = list(map(_as_finding, find_faults(file, config)))
+    faults += _exposed_secrets(file.settings, file.folder)
     trials = _trials(config, write=write)
     results = await asyncio.gather(*map(_complete, trials.values()))
     valid = ok(f"{file.path or 'the default one'} is valid")
     return {"configuration": faults or [valid], **dict(zip(trials, results, strict=True))}
+
+
+def _exposed_secrets(settings: object, folder: Path) -> Iterator[Finding]:
+    match settings:
+        case {"file": str(name), **others} if not others:
+            path = folder / expand_path(name)
+            if path.is_file() and path.stat().st_mode & stat.S_IROTH:
+                yield warning(f"every user can read the secret in {path}", f"chmod o-r {path}")
+        case dict():
+            for value in settings.values():
+                yield from _exposed_secrets(value, folder)
 
 
 def _only_faults(error: FaultyFileError) -> dict[str, list[Finding]]:
@@ -58,6 +75,8 @@ def _trials(config: Config, *, write: bool) -> dict[str, Findings]:
     }
     for name in config.storage:
         trials[f"storage {name}"] = examine_storage(config, name, write=write)
+    for name, datasource in configured_datasources(config).items():
+        trials[f"datasource {name}"] = examine_datasource(datasource)
     if config.rucio:
         trials["rucio"] = examine_rucio(config.rucio, config.placement.disk_expression)
     return trials
@@ -86,6 +105,8 @@ async def _examine_listener(settings: HttpSettings) -> Findings:
         yield failed(str(error), "correct [http.tls], and let the daemon's user read the files")
     if not settings.tls and not settings.listen.is_loopback:
         yield warning("tokens cross the network in the clear", "add [http.tls]")
+    if settings.tokens and all(each.role is not Role.ADMIN for each in settings.tokens.values()):
+        yield warning("no token has the admin role, so only SIGHUP can reload", "add one")
     for name, holder in settings.tokens.items():
         if len(holder.token.get_secret_value()) < _SHORTEST_GOOD_TOKEN:
             yield warning(f"the token of {name} is short", "make one with: openssl rand -hex 32")

@@ -57,5 +57,9 @@ class Access:
             raise HTTPException(401, "a valid bearer token is needed", challenge)
         if _RANKS.index(caller.role) < _RANKS.index(role):
             cause = f"this needs the {role} role, and {caller.name} has {caller.role}"
+            if role is Role.ADMIN and all(
+                t.role is not role for t in self.settings.tokens.values()
+            ):
+                cause += "; no token has it, so add one and send the daemon SIGHUP to reload"
             raise HTTPException(403, cause)
         return caller

@@ -32,7 +32,13 @@ EXPECTED_ERRORS = tuple(_STATUS_CODES)
 
 def status_and_detail(error: Exception) -> tuple[int, str]:
     code = next(code for kind, code in _STATUS_CODES.items() if isinstance(error, kind))
-    return code, storable(_detail(error)[:_LONGEST_DETAIL])
+    # A bad filter in a body gets the status that one in a query does.
+    return 422 if _is_about_filter(error) else code, storable(_detail(error)[:_LONGEST_DETAIL])
+
+
+def _is_about_filter(error: Exception) -> bool:
+    details = error.errors() if isinstance(error, RequestValidationError) else ()
+    return any(detail["loc"][:2] == ("body", "filter") for detail in details)
 
 
 def _detail(error: Exception) -> str:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Coroutine
 from contextlib import AsyncExitStack
+from functools import partial
 from typing import Any
 
 import structlog
@@ -24,6 +25,7 @@ from gridwarden.daemon.runtime.outage import Outage
 from gridwarden.daemon.runtime.scheduler import DRAIN_SECONDS, run_worker
 from gridwarden.daemon.runtime.wiring import assemble
 from gridwarden.daemon.settings.file import ConfigFile
+from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.clock import SystemClock
 from gridwarden.handlers.spine.db.database import Database
 from gridwarden.handlers.spine.spine import Spine
@@ -63,18 +65,20 @@ class Daemon:
         self._broker_outage = Outage("broker")
         self._intake_ended = asyncio.Event()
 
-    async def run(self) -> None:
+    async def run(self, *, paused: bool = False) -> None:
         """Returns once drained. A loop that fails ends the others and raises."""
         async with AsyncExitStack() as cleanup:
             for job in self.jobs:
                 cleanup.push_async_callback(job.close)
-            await self.lifecycle.despite_outages(self._start_jobs)
+            await self.lifecycle.despite_outages(partial(self._start_jobs, paused))
             if self.started:
                 async with asyncio.TaskGroup() as tasks:
                     await self._serve(tasks)
 
-    async def _start_jobs(self) -> None:
+    async def _start_jobs(self, paused: bool) -> None:
         await migrate(self.spine.database)
+        if paused:
+            await self.commands.pause(Operator("run --paused", "started paused"))
         for job in self.jobs:
             await job.start()
         self.started = True

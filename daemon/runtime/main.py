@@ -29,7 +29,7 @@ from gridwarden.schema.faults import FaultyFileError
 log = structlog.get_logger()
 
 
-async def run_process(file: ConfigFile) -> None:
+async def run_process(file: ConfigFile, *, paused: bool = False) -> None:
     config = file.load()
     configure_logging(config.log)
     for warning in refuse_errors(check_jobs(file, config)):
@@ -56,7 +56,7 @@ async def run_process(file: ConfigFile) -> None:
         if config.dirac.server:
             await stack.enter_async_context(serving_dirac(config.dirac.server, daemon))
         await _run_with_aides(
-            daemon.run(),
+            daemon.run(paused=paused),
             systemd.feed_watchdog(lifecycle),
             _reload_on(hangup, daemon),
             *([postgres.keep_running()] if postgres else []),

@@ -1,5 +1,6 @@
 """Lists and counts of requests."""
 
+from dataclasses import replace
 from operator import itemgetter
 
 from asyncpg import Record
@@ -55,10 +56,21 @@ class Queries:
             return await summary(connection)
 
     async def replicas(self, lfn: str) -> Entry:
-        """A file's entry in the built-in catalog."""
-        if entry := (await self._context.catalogs.built_in.look_up([lfn])).get(lfn):
-            return entry
-        raise NotFoundError(f"{lfn} is not in the built-in catalog")
+        """A file with its replicas, from the catalogs that operations use unless told otherwise.
+
+        The built-in catalog is always among them.
+        """
+        catalogs = self._context.catalogs
+        asked = [catalogs[name] for name in self._context.config.requests.catalogs]
+        entries = [
+            entry
+            for catalog in dict.fromkeys([*asked, catalogs.built_in])
+            for entry in (await catalog.look_up([lfn])).values()
+        ]
+        if not entries:
+            raise NotFoundError(f"{lfn} is not registered")
+        replicas = {name: pfn for entry in reversed(entries) for name, pfn in entry.replicas.items()}
+        return replace(entries[0], replicas=replicas)
 
 
 async def page(

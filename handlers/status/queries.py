@@ -99,10 +99,16 @@ class Queries:
             return await details(connection, name)
 
     async def history(
-        self, name: str | None, status_type: str | None, cursor: str | None, limit: int
+        self,
+        name: str | None,
+        status_type: str | None,
+        cursor: str | None,
+        limit: int,
+        since: datetime | None = None,
+        until: datetime | None = None,
     ) -> Page[HistoryEntry]:
         async with self._connect() as connection:
-            return await history(connection, name, status_type, cursor, limit)
+            return await history(connection, name, status_type, cursor, limit, since, until)
 
     async def sites(self) -> list[SiteOverview]:
         async with self._connect() as connection:
@@ -194,12 +200,15 @@ async def history(
     status_type: str | None,
     cursor: str | None,
     limit: int,
+    since: datetime | None = None,
+    until: datetime | None = None,
 ) -> Page[HistoryEntry]:
+    wanted = (name, status_type, since, until)
     before = _position(cursor, _HISTORY_CURSOR) if cursor else (None, None)
     async with connection.transaction():
         await connection.execute(sql.plan_for_the_values)
-        rows = await connection.fetch(_HISTORY, name, status_type, *before, rows_to_fetch(limit))
-        total = await connection.fetchval(_HISTORY_COUNT, name, status_type)
+        rows = await connection.fetch(_HISTORY, *wanted, *before, rows_to_fetch(limit))
+        total = await connection.fetchval(_HISTORY_COUNT, *wanted)
     return cut_page(
         rows,
         limit,

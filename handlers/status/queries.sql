@@ -40,10 +40,11 @@ FROM elements WHERE element <> 'Site' OR vo = 'all' GROUP BY 1, 2, 3 ORDER BY 1
 -- name: in_history
 FROM element_history
 WHERE ($1::text IS NULL OR name = $1) AND ($2::text IS NULL OR lower(status_type) = lower($2))
+    AND ($3::timestamptz IS NULL OR time >= $3) AND ($4::timestamptz IS NULL OR time < $4)
 
 -- name: history
-SELECT * {in_history} AND ($3::timestamptz IS NULL OR (time, id) < ($3, $4))
-ORDER BY time DESC, id DESC LIMIT $5
+SELECT * {in_history} AND ($5::timestamptz IS NULL OR (time, id) < ($5, $6))
+ORDER BY time DESC, id DESC LIMIT $7
 
 -- name: history_count
 SELECT count(*) {in_history}

@@ -6,6 +6,7 @@ import typer
 
 from gridwarden.daemon.cli import remote
 from gridwarden.daemon.cli.output import AsJson, Limit, print_page
+from gridwarden.daemon.cli.time_options import Since
 
 commands = typer.Typer()
 
@@ -14,11 +15,11 @@ commands = typer.Typer()
 def audit(
     search: Annotated[str | None, typer.Argument(help="Part of the action or reason.")] = None,
     actor: Annotated[str | None, typer.Option(help="Only the commands of this token.")] = None,
-    since: Annotated[str | None, typer.Option(help="A time, such as 2026-01-05T08:00Z.")] = None,
+    since: Since = None,
     limit: Limit = 100,
     as_json: AsJson = False,
 ) -> None:
     """Show who did what, and why, newest first."""
     query = {"search": search, "actor": actor, "since": since, "limit": limit}
-    page = remote.call("GET", "/api/v1/audit", query=query)
+    page = remote.page("/api/v1/audit", query)
     print_page(page, as_json, "time", "actor", "action", "reason")

@@ -15,21 +15,28 @@ commands = typer.Typer()
 @commands.command()
 def check(
     templates: Annotated[
-        list[Path] | None, typer.Argument(help="Files or folders. Default: the configured ones.")
+        list[Path] | None,
+        typer.Argument(
+            help="Templates, topology, timelines or a .toml. Default: as configured."
+        ),
     ] = None,
     config: ConfigOption = None,
     as_json: AsJson = False,
 ) -> None:
     """Validate the configuration and templates. Exits with 1 on a fault."""
     from gridwarden.client.configuration import find_config
-    from gridwarden.daemon.settings.checks import find_faults
+    from gridwarden.daemon.settings.any_file import find_faults_in
     from gridwarden.daemon.settings.file import ConfigFile
-    from gridwarden.schema.faults import FaultyFileError
+    from gridwarden.schema.faults import FaultyFileError, InputError
 
-    path = find_config(config)
+    named = templates or []
+    settings_files = [each for each in named if each.suffix.lower() == ".toml"]
+    if len(settings_files) + bool(config) > 1:
+        raise InputError("check one configuration at a time")
+    path = find_config(config or next(iter(settings_files), None))
     try:
         file = ConfigFile.read(path)
-        faults = find_faults(file, file.load(offline=True), templates or ())
+        faults = find_faults_in(file, [each for each in named if each not in settings_files])
     except FaultyFileError as error:
         faults = error.faults
     ok = all(fault.warning for fault in faults)

@@ -3,7 +3,7 @@
 import typer
 
 from gridwarden.daemon.cli import remote
-from gridwarden.daemon.cli.output import AsJson, Reason, plain, print_json
+from gridwarden.daemon.cli.output import AsJson, Reason, plain, print_json, when
 
 commands = typer.Typer()
 
@@ -15,7 +15,7 @@ def pause(reason: Reason = "", as_json: AsJson = False) -> None:
     if as_json:
         print_json(state)
     else:
-        print(plain(f"paused by {state['by']} since {state['since']}"))
+        print(plain(f"paused by {state['by']} since {when(state['since'])}"))
 
 
 @commands.command()

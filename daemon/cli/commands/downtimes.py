@@ -17,6 +17,7 @@ from gridwarden.daemon.cli.status_options import (
     selection,
     tell_of_members_in_use,
 )
+from gridwarden.daemon.cli.time_options import FUTURE, Ahead, future
 
 downtimes = typer.Typer(help="Announced outages and warnings.", no_args_is_help=True)
 commands = typer.Typer()
@@ -27,9 +28,20 @@ _COLUMNS = ("DowntimeID", "Severity", "StartDate", "EndDate", "Description")
 
 
 @downtimes.command("list")
-def list_downtimes(name: str | None = None, limit: Limit = 1000, as_json: AsJson = False) -> None:
+def list_downtimes(
+    name: str | None = None,
+    limit: Limit = 1000,
+    as_json: AsJson = False,
+    site: Annotated[str | None, typer.Option(help="A site's own, and its members'.")] = None,
+    start: Annotated[str | None, typer.Option("--from", callback=future, help=FUTURE)] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", "--within", callback=future, help=FUTURE)
+    ] = None,
+) -> None:
     """List those that are running or still to come."""
-    page = remote.call("GET", _PATH, query={"name": name, "limit": limit})
+    page = remote.page(
+        _PATH, {"name": name, "site": site, "from": start, "to": end, "limit": limit}
+    )
     print_page(page, as_json, "name", "origin", *_COLUMNS)
 
 
@@ -37,7 +49,7 @@ def list_downtimes(name: str | None = None, limit: Limit = 1000, as_json: AsJson
 def add(
     names: ElementNames,
     reason: NeededReason,
-    start: Annotated[str | None, typer.Option(help="Default: now.")] = None,
+    start: Ahead = None,
     duration: For = None,
     until: Until = None,
     severity: Annotated[str, typer.Option(help="OUTAGE or WARNING.")] = "OUTAGE",
@@ -49,7 +61,7 @@ def add(
     as_json: AsJson = False,
     members: Members = False,
 ) -> None:
-    """Enter a downtime by hand."""
+    """Enter a downtime by hand. Without --start it begins now."""
     body = selection(names, family, status_types, None) | {"id": identifier, "reason": reason}
     body |= {"severity": severity, "start": start, "for": duration, "until": until}
     downtime = remote.call("POST", _PATH, body | ({"members": True} if members else {}))

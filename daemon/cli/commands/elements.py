@@ -15,6 +15,8 @@ from gridwarden.daemon.cli.output import (
     print_json,
     print_page,
     print_table,
+    reasons,
+    when,
 )
 from gridwarden.daemon.cli.status_options import (
     ElementNames,
@@ -28,6 +30,7 @@ from gridwarden.daemon.cli.status_options import (
     selection,
     tell_of_members_in_use,
 )
+from gridwarden.daemon.cli.time_options import Before, Since
 from gridwarden.schema.faults import InputError
 
 elements = typer.Typer(help="Sites, storages and nodes, and their statuses.", no_args_is_help=True)
@@ -78,7 +81,7 @@ def list_elements(
         "limit": limit,
     }
     extra = ["shadowStatus"] if shadowed else []
-    page = remote.call("GET", _PATH, query=query)
+    page = remote.page(_PATH, query)
     print_page(page, as_json, *_ROW, *extra, "tokenOwner", "reason")
 
 
@@ -90,20 +93,19 @@ def show(name: str, as_json: AsJson = False) -> None:
         print_json(page)
         return
     for row in page["items"]:
-        _print_verdicts(row, f"{row['status']} since {row['dateEffective']}")
+        _print_verdicts(row, f"{row['status']} since {when(row['dateEffective'])}")
         if row["tokenOwner"] != "rs_svc":
-            print(
-                plain(f"held by {row['tokenOwner']} until {row['tokenExpiration'] or 'released'}")
-            )
+            end = when(row["tokenExpiration"] or "released")
+            print(plain(f"held by {row['tokenOwner']} until {end}"))
         for kind, reading in row["measurements"].items():
-            print(plain(f"{kind} at {reading['time']}: {json.dumps(reading['value'])}"))
+            print(plain(f"{kind} at {when(reading['time'])}: {json.dumps(reading['value'])}"))
         print()
 
 
 def _print_verdicts(row: Mapping[str, Any], state: str) -> None:
     vo = "" if row["vO"] == "all" else f" for {row['vO']}"
     print(plain(f"{row['name']} {row['statusType']}{vo}: {state}"))
-    print(plain(f"reason: {row['reason']}"))
+    print(plain(f"reason: {reasons(row['reason'])}"))
     results = [
         result | {"counts": "shadow" if result["shadow"] else "yes" if result["combined"] else "no"}
         for result in row["results"]
@@ -118,10 +120,18 @@ def history(
     status_type: OneStatusType = None,
     limit: Limit = 100,
     as_json: AsJson = False,
+    since: Since = None,
+    until: Before = None,
 ) -> None:
     """List changes of status and of token, newest first."""
-    query = {"name": name, "statusType": status_type, "limit": limit}
-    page = remote.call("GET", f"{_PATH}/history", query=query)
+    query = {
+        "name": name,
+        "statusType": status_type,
+        "since": since,
+        "until": until,
+        "limit": limit,
+    }
+    page = remote.page(f"{_PATH}/history", query)
     print_page(
         page, as_json, "time", *_ROW[:-1], "previousStatus", "status", "tokenOwner", "reason"
     )
@@ -211,8 +221,8 @@ def evaluate(
 @bans.command("list")
 def list_bans(limit: Limit = 1000, as_json: AsJson = False) -> None:
     """List the rows that the policies want to ban and may not."""
-    page = remote.call("GET", _PATH, query={"withheld": True, "limit": limit})
-    print_page(page, as_json, *_ROW, "withheldBy", "reason")
+    page = remote.page(_PATH, {"withheld": True, "limit": limit})
+    print_page(page, as_json, *_ROW, "site", "dateEffective", "withheldBy", "reason")
 
 
 @bans.command()
@@ -234,4 +244,18 @@ def approve(
 def sources(as_json: AsJson = False) -> None:
     """How each source of measurements last answered."""
     page = remote.call("GET", "/api/v1/sources")
-    print_page(page, as_json, "name", "type", "lastSuccess", "elements", "lastFailure", "error")
+    for source in () if as_json else page["items"]:
+        source["note"] = source["error"] or source["warning"]
+    columns = ("name", "type", "feeds", "lastSuccess", "elements", "lastFailure", "note")
+    print_page(page, as_json, *columns)
+
+
+@commands.command()
+def overdue(
+    after: Annotated[str | None, typer.Option(help="How long is too long, such as 6h.")] = None,
+    limit: Limit = 100,
+    as_json: AsJson = False,
+) -> None:
+    """List bans and holds that have lasted unusually long."""
+    page = remote.page("/api/v1/overdue", {"after": after, "limit": limit})
+    print_page(page, as_json, "kind", "name", "since", "requests", "reason")

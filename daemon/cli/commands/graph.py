@@ -35,7 +35,7 @@ def resources(
 ) -> None:
     """List the resources."""
     wanted = {"type": kind, "state": state, "query": query, "limit": limit}
-    page = remote.call("GET", "/api/v1/resources", query=wanted)
+    page = remote.page("/api/v1/resources", wanted)
     columns = ("id", "type", "aggregatedState", "deducedState", "markedDown", "datasource")
     print_page(page, as_json, *columns)
 
@@ -49,7 +49,7 @@ def show(
     kind: Type = None,
     state: State = None,
     query: Query = None,
-    limit: Limit = 1000,
+    limit: Annotated[int, typer.Option(min=1, help="The most vertices to show.")] = 1000,
     form: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.TREE,
     as_json: AsJson = False,
 ) -> None:

@@ -43,7 +43,7 @@ def list_pileups(
     as_json: AsJson = False,
 ) -> None:
     """List them by name."""
-    page = remote.call("GET", _PATH, query={"active": active, "site": site, "limit": limit})
+    page = remote.page(_PATH, {"active": active, "site": site, "limit": limit})
     columns = ("pileupName", "active", "containerFraction", "expectedRSEs", "currentRSEs")
     print_page(page, as_json, *columns)
 

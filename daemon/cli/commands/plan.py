@@ -53,7 +53,7 @@ def _plan_here(new_config: Path) -> Any:
     from gridwarden.schema.config.spine import LogLevel, LogSettings
 
     configure_logging(LogSettings(level=LogLevel.ERROR))
-    running = ConfigFile.read(find_config(None) or new_config).load()
+    running = ConfigFile.read(find_config(remote.config_path()) or new_config).load()
     result = uvloop.run(plan_beside_the_daemon(running, new_config))
     return result.model_dump(mode="json", by_alias=True)
 

@@ -21,7 +21,7 @@ QueueFilter = Annotated[Queue | None, typer.Option(help="Only those of this queu
 @rejected.command("list")
 def list_items(queue: QueueFilter = None, limit: Limit = 100, as_json: AsJson = False) -> None:
     """List them, oldest first."""
-    page = remote.call("GET", _PATH, query={"queue": queue, "limit": limit})
+    page = remote.page(_PATH, {"queue": queue, "limit": limit})
     print_page(page, as_json, "id", "time", "queue", "messageId", "reason")
 
 

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Mapping, Sequence
+from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
@@ -10,14 +11,19 @@ import typer
 from gridwarden.daemon.cli import remote
 from gridwarden.daemon.cli.output import (
     AsJson,
+    DryRun,
     Limit,
     Reason,
+    Yes,
+    confirm,
+    counted,
     plain,
     print_json,
     print_page,
     print_table,
 )
-from gridwarden.schema.faults import ConflictError, NotFoundError
+from gridwarden.daemon.cli.request_filters import Filters, with_filters
+from gridwarden.schema.faults import ConflictError, InputError, NotFoundError
 
 requests = typer.Typer(help="Ordered data operations.", no_args_is_help=True)
 commands = typer.Typer()
@@ -26,32 +32,54 @@ commands.add_typer(requests, name="requests")
 _PATH = "/api/v1/requests"
 _FINAL = ("Done", "Failed", "Canceled")
 _POLL_SECONDS = 0.3
+_DONE = {"cancel": "cancelled", "retry": "retried"}
 
 Wire = Mapping[str, Any]
 _WHICH = "A RequestID, or a name that only one request has."
 Which = Annotated[str, typer.Argument(metavar="REQUEST", help=_WHICH)]
-Several = Annotated[list[str], typer.Argument(metavar="REQUEST…", help=_WHICH)]
+Several = Annotated[list[str] | None, typer.Argument(metavar="[REQUEST...]", help=_WHICH)]
 Text = str | None
 
 
 @requests.command("list")
-def list_requests(
-    name: Text = None,
-    status: Text = None,
-    owner: Text = None,
-    group: Text = None,
-    job: Annotated[int | None, typer.Option(help="A JobID.")] = None,
-    kind: Annotated[Text, typer.Option("--type", help="Of the current operation.")] = None,
-    held_by: Annotated[Text, typer.Option(help="A storage.")] = None,
-    since: Annotated[Text, typer.Option(help="The earliest LastUpdate.")] = None,
+@with_filters
+def list_requests(filters: Filters, limit: Limit = 100, as_json: AsJson = False) -> None:
+    """List them, newest first."""
+    query = {**filters, "limit": limit, "order": "newest"}
+    page = remote.page(_PATH if as_json else f"{_PATH}/rows", query)
+    columns = ("RequestID", "RequestName", "Status", "Type", "Owner", "Storages", "LastUpdate")
+    print_page(page, as_json, *columns, "Error")
+
+
+class Grouping(StrEnum):
+    CAUSE = "cause"
+    LINK = "link"
+    TIME = "time"
+
+
+@requests.command()
+@with_filters
+def errors(
+    filters: Filters,
+    by: Annotated[
+        Grouping, typer.Option(help="`time` also counts what was Done.")
+    ] = Grouping.CAUSE,
     limit: Limit = 100,
     as_json: AsJson = False,
 ) -> None:
-    """List them, newest first."""
-    query = {"name": name, "status": status, "owner": owner, "group": group, "job": job}
-    query |= {"type": kind, "held_by": held_by, "since": since, "limit": limit, "order": "newest"}
-    page = remote.call("GET", _PATH if as_json else f"{_PATH}/rows", query=query)
-    print_page(page, as_json, "RequestID", "RequestName", "Status", "Type", "LastUpdate", "Error")
+    """Group the failed and failing ones by cause, storage and operation."""
+    query = {**filters, "limit": limit}
+    if by is Grouping.CAUSE:
+        page = remote.page(f"{_PATH}/errors", query)
+        print_page(page, as_json, "requests", "failed", "cause", "storage", "operation", "example")
+    elif by is Grouping.LINK:
+        page = remote.page(f"{_PATH}/errors/links", query)
+        print_page(page, as_json, "requests", "source", "target", "cause")
+    elif as_json:
+        print_json(remote.call("GET", f"{_PATH}/activity", query=filters))
+    else:
+        intervals = remote.call("GET", f"{_PATH}/activity", query=filters)["items"]
+        print_table(intervals, "time", "done", "failed", "canceled")
 
 
 @requests.command()
@@ -98,15 +126,33 @@ def submit(
 
 
 @requests.command()
-def cancel(several: Several, reason: Reason = "", as_json: AsJson = False) -> None:
-    """Stop requests for good. What they have done stays done."""
-    _command("cancel", several, reason, as_json)
+@with_filters
+def cancel(
+    several: Several = None,
+    reason: Reason = "",
+    as_json: AsJson = False,
+    *,
+    filters: Filters,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+) -> None:
+    """Stop requests for good: those named, or all that match. What they did stays done."""
+    _command("cancel", several or [], filters, reason, dry_run, yes, as_json)
 
 
 @requests.command()
-def retry(several: Several, reason: Reason = "", as_json: AsJson = False) -> None:
-    """Give Failed requests fresh attempts, or run Waiting ones now."""
-    _command("retry", several, reason, as_json)
+@with_filters
+def retry(
+    several: Several = None,
+    reason: Reason = "",
+    as_json: AsJson = False,
+    *,
+    filters: Filters,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+) -> None:
+    """Give Failed requests fresh attempts, or run Waiting ones now: by name, or all that match."""
+    _command("retry", several or [], filters, reason, dry_run, yes, as_json)
 
 
 @requests.command()
@@ -124,7 +170,7 @@ def summary(as_json: AsJson = False) -> None:
 
 @commands.command()
 def replicas(lfn: str, as_json: AsJson = False) -> None:
-    """Look a file up in the built-in catalog."""
+    """Look a file up in the catalogs."""
     file = remote.call("GET", "/api/v1/replicas", query={"lfn": lfn})
     if as_json:
         print_json(file)
@@ -150,13 +196,57 @@ def _find(which: str) -> Wire:
     return dict(page["items"][0])
 
 
-def _command(verb: str, several: Sequence[str], reason: str, as_json: bool) -> None:
-    ids = [_find(which)["RequestID"] for which in several]
-    changed = [remote.call("POST", f"{_PATH}/{each}/{verb}", {"reason": reason}) for each in ids]
-    if as_json:
-        print_json({"items": changed})
+def _command(
+    verb: str,
+    several: Sequence[str],
+    filters: Filters,
+    reason: str,
+    dry_run: bool,
+    yes: bool,
+    as_json: bool,
+) -> None:
+    if bool(several) == bool(filters):
+        raise InputError("either name the requests, or choose them with options such as --owner")
+    if filters:
+        _command_matching(verb, {"filter": filters, "reason": reason}, dry_run, yes, as_json)
+    elif dry_run:
+        raise InputError("--dry-run counts what options match; to look at one, use `requests show`")
     else:
-        print_table(changed, "RequestID", "RequestName", "Status")
+        _command_each(verb, several, reason, as_json)
+
+
+def _command_matching(verb: str, order: Wire, dry_run: bool, yes: bool, as_json: bool) -> None:
+    outcome = remote.call("POST", f"{_PATH}/{verb}", {**order, "dry_run": dry_run or not yes})
+    if not (dry_run or yes) and outcome["eligible"]:
+        count = counted(outcome["eligible"], "request")
+        confirm(f"{outcome['matched']:,} match. {verb.capitalize()} {count}?", yes)
+        outcome = remote.call("POST", f"{_PATH}/{verb}", order)
+    if as_json:
+        print_json(outcome)
+    else:
+        count = f"{outcome['eligible']:,} would be" if dry_run else f"{outcome['changed']:,}"
+        print(f"{outcome['matched']:,} matched, {count} {_DONE[verb]}")
+
+
+def _command_each(verb: str, several: Sequence[str], reason: str, as_json: bool) -> None:
+    """One that is refused does not keep the others from being tried."""
+    changed, refused = [], []
+    try:
+        for which in several:
+            try:
+                path = f"{_PATH}/{_find(which)['RequestID']}/{verb}"
+                changed.append(remote.call("POST", path, {"reason": reason}))
+            except (InputError, remote.RemoteError) as error:
+                if getattr(error, "exit_code", None) == remote.UNREACHABLE:
+                    raise
+                refused.append({"request": which, "reason": str(error)})
+                print(plain(f"gridwarden: {error}"), file=sys.stderr)
+    finally:
+        if as_json:
+            print_json({"items": changed, "refused": refused})
+        elif changed:
+            print_table(changed, "RequestID", "RequestName", "Status")
+    raise typer.Exit(1 if refused else 0)
 
 
 def _steps(request: Wire) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 import gc
 import signal
+from typing import Annotated
 
 import typer
 
@@ -12,7 +13,12 @@ commands = typer.Typer()
 
 
 @commands.command()
-def run(config: ConfigOption = None) -> None:
+def run(
+    config: ConfigOption = None,
+    paused: Annotated[
+        bool, typer.Option("--paused", help="Start no outside effect until `gridwarden resume`.")
+    ] = False,
+) -> None:
     """Run the daemon. It migrates the database and declares its queues."""
     gc_tuning.collect_rarely()
 
@@ -23,6 +29,6 @@ def run(config: ConfigOption = None) -> None:
     from gridwarden.daemon.settings.file import ConfigFile
 
     gc.freeze()
-    uvloop.run(run_process(ConfigFile.read(find_config(config))))
+    uvloop.run(run_process(ConfigFile.read(find_config(config)), paused=paused))
     # A repeated signal must not make a clean stop look like a kill.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

@@ -30,7 +30,7 @@ def list_silences(
     as_json: AsJson = False,
 ) -> None:
     """List the running silences."""
-    page = remote.call("GET", _PATH, query={"ended": ended, "limit": limit})
+    page = remote.page(_PATH, {"ended": ended, "limit": limit})
     items = page["items"] if as_json else [_readable(silence) for silence in page["items"]]
     print_page(page | {"items": items}, as_json, *_COLUMNS)
 

@@ -49,7 +49,7 @@ def _print_report(report: Mapping[str, Any], file: Path, verdict: str, as_json: 
 @templates.command("list")
 def list_templates(limit: Limit = 1000, as_json: AsJson = False) -> None:
     """List them, each with its status and its first fault."""
-    page = remote.call("GET", _PATH, query={"limit": limit})
+    page = remote.page(_PATH, {"limit": limit})
     for report in () if as_json else page["items"]:
         report["fault"] = next((Fault(**fault) for fault in report["faults"]), None)
     print_page(page, as_json, "name", "status", "type", "version", "file", "fault")
@@ -119,7 +119,7 @@ def actions(
     as_json: AsJson = False,
 ) -> None:
     """List the marks, calls and requests that stand, and what shadow templates would do."""
-    page = remote.call("GET", "/api/v1/scenario-actions", query={"template": name, "limit": limit})
+    page = remote.page("/api/v1/scenario-actions", {"template": name, "limit": limit})
     for item in () if as_json else page["items"]:
         item.update(item.pop("call"))
     print_page(page, as_json, "template", "action", "target", "arguments", "shadow", "since")

@@ -16,7 +16,7 @@ from gridwarden.schema.scenarios import (
     RootCauses,
     UnplacedAlarm,
 )
-from gridwarden.schema.times import Instant
+from gridwarden.schema.times import Moment
 
 router = APIRouter(prefix="/api/v1/alarms", tags=["alarms"])
 
@@ -45,8 +45,8 @@ async def alarm_history(
     daemon: Running,
     paging: Paging,
     wanted: Filtered,
-    start: Instant | None = None,
-    end: Instant | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
 ) -> Page[Alarm]:
     """Alarms that were active at some time from `start` to `end`, cleared ones included."""
     ever = wanted._replace(active_only=False, start=start, end=end)

@@ -8,7 +8,7 @@ from gridwarden.daemon.http.access import Caller
 from gridwarden.daemon.http.dependencies import Paging, Reader, Running
 from gridwarden.schema.audit import AuditEntry
 from gridwarden.schema.pages import Page
-from gridwarden.schema.times import Instant
+from gridwarden.schema.times import Moment
 
 router = APIRouter(prefix="/api/v1", tags=["access"])
 
@@ -25,7 +25,7 @@ async def list_audit(
     daemon: Running,
     paging: Paging,
     actor: str | None = None,
-    since: Instant | None = None,
+    since: Moment | None = None,
     search: Annotated[str | None, Query(description="Part of the action or reason.")] = None,
 ) -> Page[AuditEntry]:
     """Operators' commands, newest first."""

@@ -1,6 +1,7 @@
 """Availability and reliability over a period."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
@@ -32,15 +33,20 @@ async def report_availability(
     by: Annotated[
         Literal["row", "site"], Query(description="`site` combines each site's members.")
     ] = "row",
-    order: Literal["name", "availability", "reliability"] = "name",
+    order: Annotated[str, Query(pattern="^-?(name|availability|reliability)$")] = "name",
     format: Annotated[Literal["json", "csv"], Query(description="CSV has every page.")] = "json",
 ) -> AvailabilityReport | Response:
     """How much of a period each row or site could be used. By default, of the last 30 days."""
     reports = daemon.jobs.status.queries.availability
     start, end = reports.period(start, end)
     lines = await reports.measure(name, site, start, end, by_site=by == "site")
-    if order != "name":
-        lines.sort(key=lambda line: (getattr(line, order) is None, getattr(line, order) or 0))
+    key = attrgetter(order.removeprefix("-"))
+    lines = [
+        *sorted(
+            (line for line in lines if key(line) is not None), key=key, reverse=order[0] == "-"
+        ),
+        *(line for line in lines if key(line) is None),
+    ]
     if format == "csv":
         download = {"Content-Disposition": 'attachment; filename="availability.csv"'}
         return Response(_as_csv(lines), media_type="text/csv", headers=download)

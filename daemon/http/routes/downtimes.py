@@ -1,7 +1,12 @@
 """Downtimes, from all origins."""
 
-from fastapi import APIRouter
+from typing import Annotated
 
+from fastapi import APIRouter, Query
+
+from gridwarden.schema.times import Moment
+from gridwarden.schema import limits
+from gridwarden.handlers.status.queries import ElementFilter
 from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
 from gridwarden.schema.elements import EnteredDowntime, ListedDowntime
 from gridwarden.schema.pages import Page, page_of
@@ -12,10 +17,22 @@ router = APIRouter(prefix="/api/v1/downtimes", tags=["downtimes"])
 
 @router.get("")
 async def list_downtimes(
-    _: Reader, daemon: Running, paging: Paging, name: str | None = None
+    _: Reader, daemon: Running, paging: Paging, name: str | None = None,
+    site: Annotated[str | None, Query(description="A site's own, and its members'.")] = None,
+    start: Annotated[Moment | None, Query(alias="from")] = None,
+    end: Annotated[Moment | None, Query(alias="to")] = None,
 ) -> Page[ListedDowntime]:
     """The downtimes that are running or still to come, the earliest first."""
-    found = await daemon.jobs.status.queries.downtimes(name or None)
+    queries = daemon.jobs.status.queries
+    found = [
+        downtime
+        for downtime in await queries.downtimes(name or None)
+        if (start is None or downtime.end > start) and (end is None or downtime.start < end)
+    ]
+    if site:
+        members = await queries.elements(ElementFilter(site=site), None, limits.PAGE_ITEMS)
+        names = {site, *(row.name for row in members.items)}
+        found = [downtime for downtime in found if downtime.name in names]
     return page_of(found, paging.number, paging.limit)
 
 

@@ -22,6 +22,7 @@ from gridwarden.schema.pages import Page, page_of
 from gridwarden.schema.sources import SourceHealth
 from gridwarden.schema.status_commands import ApproveBans, Retire, Selection, SetStatus, TakeToken
 from gridwarden.schema.statuses import Status
+from gridwarden.schema.times import Moment
 
 router = APIRouter(prefix="/api/v1", tags=["elements"])
 
@@ -75,9 +76,13 @@ async def element_history(
     paging: Paging,
     name: Text = None,
     status_type: Annotated[Text, Query(alias="statusType")] = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
 ) -> Page[HistoryEntry]:
     """Changes of status and of token, newest first; without `name`, those of all elements."""
-    return await daemon.jobs.status.queries.history(name, status_type, paging.cursor, paging.limit)
+    return await daemon.jobs.status.queries.history(
+        name, status_type, paging.cursor, paging.limit, since, until
+    )
 
 
 @router.post("/elements/evaluate")

@@ -236,7 +236,7 @@ async def renew_lease(request_id: RequestId, lease: UUID, _: Operating, daemon: 
 
 @router.get("/replicas")
 async def find_replicas(lfn: Lfn, _: Reader, daemon: Running) -> CatalogFile:
-    """A file and its replicas, from the built-in catalog."""
+    """A file and its replicas, from the usual catalogs and the built-in one."""
     entry = await daemon.jobs.requests.queries.replicas(lfn)
     return CatalogFile(
         lfn=lfn,
