@@ -7,6 +7,7 @@ from typing import Any
 
 from asyncpg import Record
 
+from gridwarden.daemon.console.elements import ElementListing, list_elements
 from gridwarden.handlers.scenarios.core.rankings import Rankings
 from gridwarden.handlers.scenarios.job import ScenariosJob
 from gridwarden.handlers.spine.db.database import Connection
@@ -18,6 +19,7 @@ sql = Statements(__file__)
 Row = dict[str, Any]
 
 _SHORT_LIST = 5
+_SHORTEST_FILE_NAME = 6
 _SEVERITIES = ("CRITICAL", "SEVERE", "WARNING", "N/A", "OK")
 _TROUBLES = (Status.ERROR, Status.BANNED, Status.PROBING, Status.DEGRADED)
 
@@ -33,6 +35,10 @@ class Summaries:
         async with self._connect() as connection, connection.transaction():
             await connection.execute(sql.join_in_bulk)
             return await overview(connection, self._scenarios.rankings, most_sites)
+
+    async def elements(self, wanted: ElementListing) -> Row:
+        async with self._connect() as connection:
+            return await list_elements(connection, wanted)
 
     async def search(self, text: str) -> list[Row]:
         async with self._connect() as connection:
@@ -90,4 +96,9 @@ async def _alarms(connection: Connection, rankings: Rankings) -> Row:
 
 async def search(connection: Connection, text: str) -> list[Row]:
     pattern = "%" + re.sub(r"[%_\\]", r"\\\g<0>", text) + "%"
-    return _rows(await connection.fetch(sql.search, text, pattern, _SHORT_LIST))
+    found = await connection.fetch(sql.search, text, pattern, _SHORT_LIST)
+    if text.startswith("/"):
+        found += await connection.fetch(sql.search_files, text, _SHORT_LIST)
+    elif len(text) >= _SHORTEST_FILE_NAME:
+        found += await connection.fetch(sql.search_file_names, text, _SHORT_LIST)
+    return _rows(found)

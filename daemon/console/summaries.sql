@@ -64,6 +64,10 @@ SELECT count(*) FROM rejected
 (SELECT 'element' AS kind, name, name AS key, min(element_type) AS note FROM elements
  WHERE name ILIKE $2 GROUP BY name ORDER BY name <> $1, name LIMIT $3)
 UNION ALL
+(SELECT DISTINCT 'site', site, site, '' FROM elements AS member
+ WHERE site ILIKE $2 AND NOT EXISTS (SELECT FROM elements WHERE name = member.site)
+ ORDER BY site LIMIT $3)
+UNION ALL
 (SELECT 'request', name, id::text AS key, status FROM requests
  WHERE name ILIKE $2 OR id::text = $1 ORDER BY name <> $1, id DESC LIMIT $3)
 UNION ALL
@@ -75,3 +79,13 @@ UNION ALL
 UNION ALL
 (SELECT 'pileup', name, name, '' FROM pileups
  WHERE name ILIKE $2 AND NOT removed ORDER BY name LIMIT $3)
+
+-- name: search_files
+-- The LFNs that begin with $1, found through the index.
+SELECT 'file' AS kind, lfn AS name, lfn AS key, '' AS note FROM catalog_files
+WHERE lfn >= $1 AND lfn < $1 || chr(1114111) ORDER BY lfn LIMIT $2
+
+-- name: search_file_names
+-- No index finds a part of an LFN, so only a small catalog is searched whole.
+SELECT 'file' AS kind, lfn AS name, lfn AS key, '' AS note
+FROM (SELECT lfn FROM catalog_files LIMIT 200000) AS files WHERE strpos(lfn, $1) > 0 LIMIT $2

@@ -69,7 +69,9 @@ class Queries:
         ]
         if not entries:
             raise NotFoundError(f"{lfn} is not registered")
-        replicas = {name: pfn for entry in reversed(entries) for name, pfn in entry.replicas.items()}
+        replicas = {
+            name: pfn for entry in reversed(entries) for name, pfn in entry.replicas.items()
+        }
         return replace(entries[0], replicas=replicas)
 
 

@@ -97,10 +97,10 @@ def test_a_pause_shows_on_every_page(page, daemon):
 
 def test_it_updates_live_and_keeps_the_focus(page, daemon):
     page.goto("/#/elements?search=yew-tape")
-    link = page.get_by_role("row", name="WriteAccess").get_by_role("link")
+    link = page.get_by_role("row", name="YEW-TAPE").get_by_role("link").first
     link.focus()
     daemon.send("element-changed", grid.free_space("YEW-TAPE", 3))
-    expect(page.get_by_role("row", name="WriteAccess")).to_contain_text("Degraded")
+    expect(page.get_by_role("row", name="YEW-TAPE")).to_contain_text("Degraded Write")
     expect(link).to_be_focused()
 
 

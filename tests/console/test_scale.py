@@ -27,7 +27,7 @@ def _many(daemon):
     ("address", "text"),
     [
         ("", "1,004 of 100,202 elements out of use"),
-        ("elements", "50 of 100,298"),
+        ("elements", "50 of 100,202"),
         ("elements?search=DE-09999", "10 of 10"),
         ("elements?show=unusable&site=Site-100", "50 of 50"),
     ],

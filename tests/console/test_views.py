@@ -31,9 +31,7 @@ def test_the_overview_tells_the_state_of_the_grid(page):
         page.screenshot(path=path)
 
     worst.get_by_role("link", name="2", exact=True).click()
-    expect(page.locator("tbody td:first-child")).to_have_text(
-        ["ALDER-DISK"] * 4 + ["ALDER-TAPE"] * 4
-    )
+    expect(page.locator("tbody td:first-child")).to_have_text(["ALDER-DISK", "ALDER-TAPE"])
 
 
 def test_an_element_shows_its_history_and_what_each_policy_says(page):
@@ -114,12 +112,14 @@ def test_it_can_be_used_by_keyboard_alone(page):
 
 
 def test_a_link_brings_back_the_same_page_of_the_same_filter(page):
-    page.goto("/#/elements?search=disk")
+    page.goto("/#/elements?search=ce0")
+    first = page.locator("tbody td").first
+    expect(first).to_have_text("ce01.alder.example")
     page.get_by_role("link", name="Next page").click()
-    expect(page.locator(".pager")).to_contain_text("14 of 64")
+    expect(first).to_contain_text("ce04.")
     page.reload()
-    expect(page.locator(".pager")).to_contain_text("14 of 64")
-    expect(page.get_by_label("Filter by name")).to_have_value("disk")
+    expect(first).to_contain_text("ce04.")
+    expect(page.get_by_label("Filter by name")).to_have_value("ce0")
 
 
 @pytest.mark.parametrize(

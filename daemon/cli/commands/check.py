@@ -16,9 +16,7 @@ commands = typer.Typer()
 def check(
     templates: Annotated[
         list[Path] | None,
-        typer.Argument(
-            help="Templates, topology, timelines or a .toml. Default: as configured."
-        ),
+        typer.Argument(help="Templates, topology, timelines or a .toml. Default: as configured."),
     ] = None,
     config: ConfigOption = None,
     as_json: AsJson = False,

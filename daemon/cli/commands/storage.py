@@ -45,7 +45,7 @@ def _path(name: str, action: str) -> str:
 def impact(name: str, limit: Limit = 20, as_json: AsJson = False) -> None:
     """List its files, those with no other copy, and the requests and pileups that need it."""
     found = remote.call("GET", _path(name, "impact"), query={"limit": 1})
-    lists = {
+    lists: dict[str, tuple[str, Report]] = {
         "onlyCopies": (_path(name, "files"), {"only_copies": True}),
         "files": (_path(name, "files"), {}),
         "requests": ("/api/v1/requests/rows", {"storage": name, "finished": False}),

@@ -1,6 +1,6 @@
 // Builds and updates elements. A string only ever becomes a text node, never markup.
 
-const HANDLERS = ["onclick", "oninput", "onchange", "onsubmit", "onkeydown", "onclose"];
+const HANDLERS = ["onclick", "oninput", "onchange", "onsubmit", "onkeydown", "onclose", "onwheel", "onpointerdown"];
 
 const isPresent = (value) => value !== null && value !== undefined && value !== false;
 

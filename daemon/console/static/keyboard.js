@@ -17,8 +17,8 @@ const SHORTCUTS = new Map([
   ["f", { label: "Filter this list", run: () => document.querySelector("main input")?.focus() }],
   ["j", { label: "Next row", run: () => moveAmongRows(1) }],
   ["k", { label: "Previous row", run: () => moveAmongRows(-1) }],
-  ...SECTIONS.map(({ label, view }, index) =>
-    [`${index + 1}`, { label, run: () => location.assign(addressOf(view)) }]),
+  ...SECTIONS.map(({ key, label, view }) =>
+    [key, { label, run: () => location.assign(addressOf(view)) }]),
   ["?", { label: "This help", run: showShortcuts }],
 ]);
 

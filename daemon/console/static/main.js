@@ -2,7 +2,7 @@
 
 import { addressOf, currentAddress } from "./address.js";
 import { ApiError, get, readiness, session } from "./api.js";
-import { resume } from "./commands.js";
+import { resume } from "./commands/daemon.js";
 import { h, patch } from "./dom.js";
 import { exactly, fromNow } from "./format.js";
 import { handleKey, showShortcuts } from "./keyboard.js";
@@ -46,6 +46,10 @@ function afterFailure(error) {
   if (!isRefusal && shown.at && shown.hash === location.hash) {
     const text = `Out of date: ${error.message}. This is the state at ${exactly(shown.at)}.`;
     return { notices: [notice("warn", text)] };
+  }
+  // The page stays, so that a mistyped period or filter can be corrected where it was typed.
+  if ([400, 422].includes(error.status) && shown.view === currentAddress().view && main.querySelector(".toolbar, .period")) {
+    return { notices: [notice("warn", error.message)], live: true };
   }
   return { content: [heading("Nothing to show"), panel(null, null, empty(error.message))], live: isRefusal };
 }

@@ -8,6 +8,8 @@ import { empty, muted, tag } from "./widgets.js";
 const TYPING_PAUSE_MS = 120;
 const PLACES = {
   element: (name) => addressOf("element", { name }),
+  site: (name) => addressOf("element", { name }),
+  file: (lfn) => addressOf("file", { lfn }),
   request: (id) => addressOf("request", { id }),
   alarm: (id) => addressOf("alarm", { id }),
   resource: (id) => addressOf("resource", { id }),
@@ -17,6 +19,8 @@ const PLACES = {
 async function matches(text) {
   if (!text) return [];
   const found = await get("console/search", { text });
+  // Only the built-in catalog is searched. The others can be asked for a whole LFN.
+  if (text.startsWith("/") && !found.length) found.push({ kind: "file", key: text, name: text, note: "ask every catalog" });
   return [
     ...found.map(({ kind, key, name, note }) => h("a", { href: PLACES[kind](key) }, tag(kind), name, muted(note))),
     h("a", { href: addressOf("why", { name: text }) }, tag("why"), text, muted("what is recorded under this name")),
@@ -25,7 +29,7 @@ async function matches(text) {
 
 export function openSearch() {
   const results = h("div.results", { onclick: () => dialog.close() });
-  const label = "An element, request, alarm, resource or dataset";
+  const label = "A site, element, file, request, alarm, resource or dataset";
   const input = h("input", { type: "text", placeholder: label, "aria-label": label, oninput });
   const dialog = showDialog("Search", h("div.search", { onkeydown }, input, results));
   let typing;

@@ -11,6 +11,8 @@ export const link = (view, query, ...text) => h("a", { href: addressOf(view, que
 
 export const elementLink = (name) => link("element", { name }, name);
 
+export const fileLink = (lfn) => link("file", { lfn }, h("code.anywhere", {}, lfn));
+
 export const whyButton = (name) => h("a.button", { href: addressOf("why", { name }) }, "Why?");
 
 export const muted = (...text) => h("span.muted", {}, text);
@@ -28,17 +30,6 @@ export const panel = (title, aside, ...content) =>
   h("section.panel", {},
     title && h("header", {}, h("h2", {}, title), h("div.actions", {}, aside)),
     content);
-
-/** `columns` maps each title to a function from a row to its cell. */
-export function table(columns, rows, ifEmpty = "Nothing matches.") {
-  if (!rows.length) return empty(ifEmpty);
-  const titles = Object.keys(columns).map((title) => h("th", { scope: "col" }, title));
-  const cells = (row) => Object.values(columns).map((cell) => h("td", {}, cell(row)));
-  return h("div.scroller", {},
-    h("table", {},
-      h("thead", {}, h("tr", {}, titles)),
-      h("tbody", {}, rows.map((row) => h("tr", {}, cells(row))))));
-}
 
 /** Labelled values. Those that are absent are left out. */
 export const facts = (values) =>
@@ -61,13 +52,20 @@ export function choices(key, options, fallback = null) {
 let typing;
 
 export function filterBox(key, label) {
-  const apply = (box) => box.isConnected && location.replace(amended({ [key]: box.value || null }));
+  const apply = (box) => box.isConnected && location.replace(amended({ [key]: box.value.trim() || null }));
   const oninput = ({ target }) => {
     clearTimeout(typing);
     typing = setTimeout(apply, TYPING_PAUSE_MS, target);
   };
   const value = currentAddress().query[key] ?? "";
   return h("input", { type: "search", placeholder: label, "aria-label": label, value, oninput });
+}
+
+export function filterMenu(key, label, values) {
+  const chosen = currentAddress().query[key] ?? "";
+  const onchange = ({ target }) => location.assign(amended({ [key]: target.value || null }));
+  return h("select", { "aria-label": key, onchange },
+    ["", ...values].map((value) => h("option", { value, selected: value === chosen }, value || label)));
 }
 
 /** A filter that a link has set, with a way to drop it. */
@@ -79,7 +77,7 @@ export function filterChip(key, label) {
 
 export const toolbar = (...controls) => h("div.toolbar", {}, controls);
 
-export const meter = (share, tone) =>
+export const meter = (share, tone, spell = percent) =>
   h("span.meter", {},
     h("span.track", {}, h(`span.${tone}`, { style: `width: ${share * 100}%` })),
-    percent(share));
+    spell(share));

@@ -4,20 +4,23 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from gridwarden.schema.times import Moment
-from gridwarden.schema import limits
-from gridwarden.handlers.status.queries import ElementFilter
 from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Running
+from gridwarden.handlers.status.queries import ElementFilter
+from gridwarden.schema import limits
 from gridwarden.schema.elements import EnteredDowntime, ListedDowntime
 from gridwarden.schema.pages import Page, page_of
 from gridwarden.schema.status_commands import AddDowntime, RemoveDowntime
+from gridwarden.schema.times import Moment
 
 router = APIRouter(prefix="/api/v1/downtimes", tags=["downtimes"])
 
 
 @router.get("")
 async def list_downtimes(
-    _: Reader, daemon: Running, paging: Paging, name: str | None = None,
+    _: Reader,
+    daemon: Running,
+    paging: Paging,
+    name: str | None = None,
     site: Annotated[str | None, Query(description="A site's own, and its members'.")] = None,
     start: Annotated[Moment | None, Query(alias="from")] = None,
     end: Annotated[Moment | None, Query(alias="to")] = None,

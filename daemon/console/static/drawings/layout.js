@@ -1,11 +1,14 @@
 // Arranges a graph as a tree that grows to the right from its centre.
 
-export const CARD_WIDTH = 230;
+export const CARD_WIDTH = 320;
 export const CARD_HEAD = 48;
 export const LINE_HEIGHT = 22;
-const COLUMN_GAP = 150;
+const COLUMN_GAP = 120;
 const ROW_GAP = 12;
 const MOST_BRANCHES = 10;
+// Healthy neighbours fill a card's branches only up to these numbers, so that the drawing stays small.
+const BRANCHES_OF_ROOT = 6;
+const BRANCHES_FURTHER_OUT = 2;
 
 /** Breadth first. Of many neighbours, the weightiest are kept and the others only counted. */
 function grow(root, cards, edges, reached) {
@@ -15,7 +18,8 @@ function grow(root, cards, edges, reached) {
     const ends = edges.flatMap(({ source, target }) => (source === card.id ? target : target === card.id ? source : []));
     const fresh = [...new Set(ends)].map((id) => cards.get(id)).filter((end) => end && !reached.has(end));
     fresh.forEach((end) => reached.add(end));
-    card.branches = fresh.sort((a, b) => b.weight - a.weight).slice(0, MOST_BRANCHES);
+    const room = Math.max(fresh.filter(({ weight }) => weight).length, card === root ? BRANCHES_OF_ROOT : BRANCHES_FURTHER_OUT);
+    card.branches = fresh.sort((a, b) => b.weight - a.weight).slice(0, Math.min(room, MOST_BRANCHES));
     card.hidden = fresh.length - card.branches.length;
     queue.push(...card.branches);
   }

@@ -2,12 +2,15 @@
 
 import { addressOf } from "../address.js";
 import { h, svg } from "../dom.js";
+import { shortener } from "../names.js";
 import { icon, toneOf } from "../status.js";
 import { empty } from "../widgets.js";
+import { camera } from "./camera.js";
 import { CARD_HEAD, CARD_WIDTH, LINE_HEIGHT, arrange } from "./layout.js";
 
 const MOST_ALARMS_A_CARD = 4;
 const MOST_TREES = 12;
+const LABEL_LENGTH = 32;
 const MARGIN = 24;
 const LOOP = 56;
 const NO_CAUSES = { alarms: [], links: [], roots: [], inspected: [] };
@@ -36,24 +39,25 @@ function cardsOf({ vertices, edges }, causes) {
   return cards;
 }
 
-const text = (style, x, y, words, most) =>
-  svg(`text.${style}`, { x, y }, svg("title", {}, words), words.length > most ? `${words.slice(0, most - 1)}…` : words);
+/** `label` is `words` cut short, and the whole shows on hovering. */
+const text = (style, x, y, words, label = shortener([words], LABEL_LENGTH)(words)) =>
+  svg(`text.${style}`, { x, y }, svg("title", {}, words), label);
 
-function drawCard(card, truncated) {
+function drawCard(card, truncated, labelOf) {
   const state = card.aggregatedState;
   const isRoot = card.alarms.some((alarm) => alarm.isRoot);
   const lineAt = (index) => CARD_HEAD + index * LINE_HEIGHT;
   const alarmLine = ({ id, vertex, name, severity, operational, cleared, isChosen }, index) =>
     svg("a", { href: addressOf("alarm", { id: id ?? vertex }), "aria-label": `${severity} alarm ${name}` },
       icon(cleared ? "plain" : toneOf(operational ?? severity), { x: 12, y: lineAt(index) }),
-      text(isChosen ? "chosen" : "alarm", 34, lineAt(index) + 12.5, cleared ? `${name} (cleared)` : name, 26));
+      text(isChosen ? "chosen" : "alarm", 34, lineAt(index) + 12.5, cleared ? `${name} (cleared)` : name));
   return svg(`g.card.${toneOf(card.operationalState)}`, { transform: `translate(${card.x} ${card.y})` },
     svg(isRoot ? "rect.root" : "rect", { width: CARD_WIDTH, height: card.height, rx: 8 }),
     isRoot && svg("text.root", { x: 2, y: -7 }, "ROOT CAUSE"),
-    svg("a", { href: addressOf("resource", { id: card.id }) }, text("name", 12, 21, card.id, 26)),
-    text("note", 12, 38, [card.type, state].filter(Boolean).join(" · "), 34),
+    svg("a", { href: addressOf("resource", { id: card.id }) }, text("name", 12, 21, card.id, labelOf(card.id))),
+    text("note", 12, 38, [card.type, state].filter(Boolean).join(" · ")),
     card.alarms.map(alarmLine),
-    card.hidden > 0 && text("note", 12, lineAt(card.alarms.length) + 12, `and ${card.hidden}${truncated ? "+" : ""} more neighbours`, 34));
+    card.hidden > 0 && text("note", 12, lineAt(card.alarms.length) + 12, `and ${card.hidden}${truncated ? "+" : ""} more neighbours`));
 }
 
 /** From the side of one card to the facing side of another, at these heights within them. */
@@ -72,7 +76,7 @@ function drawEdges(edges, placed) {
     const outer = from.x < to.x ? to : from;
     return svg("g", {},
       svg("path.edge", { d: curve(from, 24, to, 24), "marker-end": "url(#edge-tip)" }, svg("title", {}, `${source} ${label} ${target}`)),
-      (from.branches.includes(to) || to.branches.includes(from)) && text("label", outer.x - 10, outer.y + 17, label, 12));
+      (from.branches.includes(to) || to.branches.includes(from)) && text("label", outer.x - 10, outer.y + 17, label, shortener([label], 16)(label)));
   });
 }
 
@@ -90,16 +94,20 @@ const tip = (id) =>
 export function topology(graph, centre, causes = NO_CAUSES) {
   const cards = cardsOf(graph, causes);
   const edges = [...new Map(graph.edges.map((edge) => [JSON.stringify(edge), edge])).values()];
-  const weightiest = [...cards.values()].sort((a, b) => b.weight - a.weight).slice(0, MOST_TREES);
+  const weightiest = [...cards.values()].filter(({ weight }) => weight).sort((a, b) => b.weight - a.weight).slice(0, MOST_TREES);
   const placed = arrange(cards, edges, [centre, ...weightiest.map(({ id }) => id)]);
   if (!placed.length) return empty("The graph has no resource here.");
   const width = Math.max(...placed.map(({ x }) => x)) + CARD_WIDTH + LOOP + MARGIN;
   const height = Math.max(...placed.map((card) => card.y + card.height)) + 2 * MARGIN;
+  const labelOf = shortener(placed.map(({ id }) => id), LABEL_LENGTH);
+  const middle = placed.find(({ id }) => id === centre) ?? placed[0];
+  const focus = { x: MARGIN + middle.x + CARD_WIDTH / 2, y: MARGIN + middle.y + middle.height / 2 };
   return [
-    h("div.scroller", {},
-      svg("svg.topology", { width, height, viewBox: `${-MARGIN} ${-MARGIN} ${width} ${height}`, role: "group", "aria-label": "Topology" },
-        tip("edge-tip"), tip("causes-tip"), drawEdges(edges, placed), drawCausality(causes.links, placed),
-        placed.map((card) => drawCard(card, graph.truncated)))),
+    camera("Topology", { width, height }, focus,
+      tip("edge-tip"), tip("causes-tip"),
+      svg("g", { transform: `translate(${MARGIN} ${MARGIN})` },
+        drawEdges(edges, placed), drawCausality(causes.links, placed),
+        placed.map((card) => drawCard(card, graph.truncated, labelOf)))),
     causes.links.length > 0 && h("footer.pager.muted", {}, "A dashed arrow leads from an alarm to one that it caused."),
   ];
 }

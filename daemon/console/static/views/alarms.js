@@ -1,35 +1,45 @@
 // Alarms, and the topology around an alarm or a resource.
 
 import { find, get } from "../api.js";
+import { clearAlarm } from "../commands/daemon.js";
 import { h } from "../dom.js";
 import { topology } from "../drawings/topology.js";
 import { ago, counted } from "../format.js";
+import { last, periodPicker } from "../period.js";
 import { badge } from "../status.js";
+import { table } from "../table.js";
 import {
-  PAGE_SIZE, choices, facts, heading, link, muted, pager, panel, table, toolbar, whyButton,
+  PAGE_SIZE, choices, facts, heading, link, muted, pager, panel, tag, toolbar, whyButton,
 } from "../widgets.js";
 
 const MOST_VERTICES = 200;
 
 const resourceLink = (id) => id && link("resource", { id }, id);
 
+const soughtOf = (sought) => [muted("no vertex has "), sought.flatMap(Object.entries).map(([key, value]) => tag(`${key}: ${value}`))];
+
 const alarmTable = (items, ifEmpty, roots = []) =>
   table({
     Alarm: ({ id, name }) => [link("alarm", { id }, name), " ", roots.includes(id) && h("span.tag.root", {}, "root cause")],
     Severity: ({ severity, operational }) => badge(severity, operational),
-    On: ({ target }) => resourceLink(target),
+    On: ({ target, sought }) => (sought ? soughtOf(sought) : resourceLink(target)),
     Source: ({ template, type }) => muted(template ? `deduced by ${template}` : type),
     Raised: ({ raised }) => ago(raised),
     Cleared: ({ cleared }) => ago(cleared) ?? muted("open"),
   }, items, ifEmpty);
 
-export async function alarms({ show, deduced, cursor }) {
-  const page = await get(show === "history" ? "alarms/history" : "alarms", { deduced, cursor, limit: PAGE_SIZE });
+export async function alarms({ show, deduced, since, until, cursor }) {
+  const [path, filter] = {
+    history: ["alarms/history", { deduced, start: since, end: until }],
+    unplaced: ["alarms/unplaced", {}],
+  }[show] ?? ["alarms", { deduced }];
+  const page = await get(path, { ...filter, cursor, limit: PAGE_SIZE });
   return [
     heading("Alarms", "Reported by monitoring, or deduced by a template. The latest first."),
     toolbar(
-      choices("show", { "Open": null, "Cleared too": "history" }),
-      choices("deduced", { "Both kinds": null, "Reported": "false", "Deduced": "true" })),
+      choices("show", { "Open": null, "Cleared too": "history", "On no vertex": "unplaced" }),
+      show !== "unplaced" && choices("deduced", { "Both kinds": null, "Reported": "false", "Deduced": "true" }),
+      show === "history" && periodPicker({ "Any time": last(null), "12 h": last("12h"), "1 day": last("1d"), "1 week": last("7d") })),
     panel(null, null, alarmTable(page.items, "No alarms."), pager(page)),
   ];
 }
@@ -62,7 +72,7 @@ export async function alarm({ id, depth = 2 }) {
   return [
     heading(subject.name,
       [badge(subject.severity, subject.operational), subject.target && [" on ", resourceLink(subject.target), ". "], story],
-      whyButton(subject.vertex)),
+      whyButton(subject.vertex), !subject.template && !subject.cleared && clearAlarm(subject)),
     centres.length > 0 && topologyPanel(await surroundings(centres, depth), centres[0], causes),
     panel("Causes and effects", null,
       alarmTable(related.slice(0, PAGE_SIZE), "", causes.links.length ? causes.roots : []),

@@ -1,12 +1,13 @@
 import { get } from "../api.js";
 import { stamp } from "../format.js";
-import { PAGE_SIZE, filterBox, filterChip, heading, link, pager, panel, table, toolbar } from "../widgets.js";
+import { table } from "../table.js";
+import { PAGE_SIZE, choices, filterBox, filterChip, heading, link, pager, panel, toolbar } from "../widgets.js";
 
-export async function audit({ search, actor, cursor }) {
-  const page = await get("audit", { search, actor, cursor, limit: PAGE_SIZE });
+export async function audit({ search, actor, since, cursor }) {
+  const page = await get("audit", { search, actor, since, cursor, limit: PAGE_SIZE });
   return [
     heading("Audit trail", "Who did what, and why. The latest first."),
-    toolbar(filterBox("search", "Filter by action or reason"), filterChip("actor", "By")),
+    toolbar(filterBox("search", "Filter by action or reason"), choices("since", { "Any time": null, "12 h": "12h", "1 day": "1d", "1 week": "7d" }), filterChip("actor", "By")),
     panel(null, null,
       table({
         Time: ({ time }) => stamp(time),

@@ -2,31 +2,41 @@
 
 import { addressOf, amended } from "../address.js";
 import { get } from "../api.js";
-import { approve, approveAll, pause } from "../commands.js";
+import { pause } from "../commands/daemon.js";
+import { approve, approveAll } from "../commands/elements.js";
 import { h } from "../dom.js";
+import { toneOfDowntime } from "../drawings/calendar.js";
 import { ago, counted, number, percent, reasons, sum } from "../format.js";
+import { shortener } from "../names.js";
 import { STATUSES, UNUSABLE, badge, icon, toneOf } from "../status.js";
-import { elementLink, empty, heading, link, meter, muted, panel, tag } from "../widgets.js";
+import { empty, heading, link, meter, muted, panel, tag } from "../widgets.js";
+import { groupFilter } from "./errors.js";
 import { progressOf, toneOfPileup } from "./placement.js";
 
 const SITES_SHOWN = 12;
 const MOST_SITES = 1000;
 const PILEUPS_SHOWN = 4;
+const FEW = 4;
+const LABEL_LENGTH = 36;
+const TONIGHT = "12h";
 
 export async function overview({ sites }) {
-  const [grid, pileups] = await Promise.all([
-    get("console/overview", { sites: sites === "all" ? MOST_SITES : SITES_SHOWN }),
+  const [grid, pileups, errors, downtimes, concerns] = await Promise.all([
+    get("overview", { sites: sites === "all" ? MOST_SITES : SITES_SHOWN }),
     get("pileups", { active: true }),
+    get("requests/errors", { since: TONIGHT, limit: FEW }),
+    get("downtimes", { limit: FEW }),
+    concernsOf(),
   ]);
   grid.total = sum(Object.values(grid.elements));
   grid.outOfUse = sum(UNUSABLE.map((status) => grid.elements[status]));
   return [
-    headline(grid),
+    headline(grid, concerns),
     h("div.tiles", {}, tiles(grid, pileups.items)),
     h("div.overview", {},
-      sitesPanel(grid.sites),
+      h("div.stack", {}, sitesPanel(grid.sites), downtimesPanel(downtimes)),
       h("div.stack", {}, withheldPanel(grid.withheld), unusablePanel(grid), requestsPanel(grid)),
-      h("div.stack", {}, alarmsPanel(grid.alarms), placementPanel(pileups.items))),
+      h("div.stack", {}, alarmsPanel(grid.alarms), errorsPanel(errors), placementPanel(pileups.items))),
   ];
 }
 
@@ -39,7 +49,22 @@ function verdict({ total, outOfUse, elements, withheld, alarms, requests }) {
   return total ? ["good", "No element is in trouble"] : ["plain", "No elements yet"];
 }
 
-function headline(grid) {
+/** Sentences about what needs a person and has no panel. */
+async function concernsOf() {
+  const [overdue, unplaced, sources, evacuations] = await Promise.all([
+    get("overdue", { limit: 1 }), get("alarms/unplaced", { limit: 1 }), get("sources"), get("evacuations"),
+  ]);
+  const failing = sources.items.filter(({ error }) => error).length;
+  return [
+    failing > 0 && [link("sources", {}, counted(failing, "source")), " failing. "],
+    unplaced.total > 0 && [link("alarms", { show: "unplaced" }, counted(unplaced.total, "alarm")), " on no vertex. "],
+    overdue.total > 0 && [link("overdue", {}, `${number(overdue.total)} overdue`), ". "],
+    evacuations.items.filter(({ state }) => state === "running").map(({ kind, storage }) =>
+      [`A ${kind} of `, link("storage", { name: storage }, storage), " is running. "]),
+  ];
+}
+
+function headline(grid, concerns) {
   const [tone, title] = verdict(grid);
   const root = grid.alarms.items.find((alarm) => alarm.effects);
   const story = [
@@ -49,6 +74,7 @@ function headline(grid) {
     ],
     grid.withheld.total > 0 && [link("elements", { show: "withheld" }, counted(grid.withheld.total, "ban")), " to approve. "],
     grid.rejected > 0 && [link("rejected", {}, counted(grid.rejected, "rejected message")), " to look at. "],
+    concerns,
     !grid.total && "An element appears with its first element-changed message, or its [storage] section.",
   ];
   return heading([icon(tone), title], story, tag(grid.installation), pause());
@@ -75,7 +101,7 @@ function tiles({ outOfUse, elements, alarms, withheld, requests }, pileups) {
     tile("Held requests", number(requests.held), `of ${number(requests.open)} open`,
       when(requests.held, "held"), addressOf("requests", { show: "held" })),
     tile("Failing requests", number(unwell), `${number(requests.failing)} trying again, ${number(requests.failed)} given up`,
-      when(unwell, "warn"), addressOf("requests", { show: requests.failing ? "failing" : "failed" })),
+      when(unwell, "warn"), addressOf("errors", { since: "30d" })),
     tile("Placement", copies.length ? percent(sum(copies.map(({ progress }) => progress)) / copies.length) : "–",
       `${number(complete)} of ${number(copies.length)} copies complete`, placing ?? "plain", addressOf("placement")),
   ];
@@ -89,8 +115,8 @@ function sitesPanel({ items, total }) {
   const row = ({ site, status, counts }) =>
     h("tr", {},
       h("th", { scope: "row" },
-        link("elements", { site: site ?? "" }, site ?? "No site"),
-        UNUSABLE.includes(status) && link("element", { name: site }, badge(status))),
+        site ? link("element", { name: site }, site) : link("elements", { site: "" }, "No site"),
+        UNUSABLE.includes(status) && badge(status)),
       STATUSES.map((each) => h("td", {}, count(site ?? "", each, counts[each]))));
   const titles = STATUSES.map((status) => h("th", { scope: "col" }, icon(toneOf(status)), status));
   const more = total > items.length && items.length < MOST_SITES;
@@ -108,22 +134,35 @@ const entry = (mark, title, detail, aside) =>
 
 const entries = (items, ifEmpty) => (items.length ? h("ul.entries", {}, items) : empty(ifEmpty));
 
-const withheldPanel = ({ items, total }) =>
-  total > 0 && panel("Withheld bans", total > 1 && approveAll(), entries(items.map(({ name, cap }) =>
-    entry(icon("warn"), elementLink(name), `past the cap ${cap}`, approve(name)))));
+/** A function from each of `names` to a link whose text is short, and distinct among them. */
+function shortLinks(names, addressFor = (name) => addressOf("element", { name })) {
+  const short = shortener(names, LABEL_LENGTH);
+  return (name, prefix = "") => h("a", { href: addressFor(name), title: name }, prefix, short(name));
+}
 
-const unusablePanel = ({ unusable }) =>
-  panel("Out of use", link("elements", { show: "unusable" }, "All"),
+const namesOf = (items) => items.map(({ name }) => name);
+
+function withheldPanel({ items, total }) {
+  const linkTo = shortLinks(namesOf(items));
+  return total > 0 && panel("Withheld bans", total > 1 && approveAll(), entries(items.map(({ name, cap }) =>
+    entry(icon("warn"), linkTo(name), `past the cap ${cap}`, approve(name)))));
+}
+
+function unusablePanel({ unusable }) {
+  const linkTo = shortLinks(namesOf(unusable));
+  const scope = (types) => (types.length === 1 && types[0] !== "all" ? ` for ${types}` : "");
+  return panel("Out of use", link("elements", { show: "unusable" }, "All"),
     entries(unusable.map(({ name, status, statusTypes, reason, since }) =>
-      entry(icon(toneOf(status)),
-        [elementLink(name), muted(status, statusTypes.length === 1 && statusTypes[0] !== "all" && ` for ${statusTypes}`)],
-        reasons(reason), ago(since))), "Nothing is out of use."));
+      entry(icon(toneOf(status)), linkTo(name), `${status}${scope(statusTypes)}: ${reasons(reason)}`, ago(since))),
+    "Nothing is out of use."));
+}
 
-const requestsPanel = ({ holds }) =>
-  panel("Held requests", link("requests", { show: "held" }, "All"),
+function requestsPanel({ holds }) {
+  const linkTo = shortLinks(holds.map(({ storage }) => storage), (storage) => addressOf("requests", { show: "held", storage }));
+  return panel("Held requests", link("requests", { show: "held" }, "All"),
     entries(holds.map(({ storage, requests }) =>
-      entry(icon("held"), link("requests", { show: "held", storage }, `waiting for ${storage}`), null,
-        h("b", {}, number(requests)))), "No request waits for a storage."));
+      entry(icon("held"), linkTo(storage, "waiting for "), null, h("b", {}, number(requests)))), "No request waits for a storage."));
+}
 
 const alarmsPanel = ({ items }) =>
   panel("Open alarms", link("alarms", {}, "All"),
@@ -132,10 +171,25 @@ const alarmsPanel = ({ items }) =>
         [link("alarm", { id }, name), effects > 0 && h("span.tag.root", {}, "root cause")],
         `${severity.toLowerCase()}${target ? ` on ${target}` : ""}`, ago(raised))), "No alarm is open."));
 
+const errorsPanel = ({ items }) =>
+  panel("Errors of the last 12 hours", link("errors", {}, "All"),
+    entries(items.map((group) =>
+      entry(icon(group.failed ? "bad" : "warn"), link("requests", { ...groupFilter(group), since: TONIGHT }, group.cause),
+        `${group.operation}${group.storage ? ` at ${group.storage}` : ""}`, h("b", {}, number(group.requests)))), "Nothing has failed."));
+
+function downtimesPanel({ items }) {
+  const linkTo = shortLinks(namesOf(items));
+  return panel("Downtimes", link("downtimes", {}, "Calendar"),
+    entries(items.map((downtime) =>
+      entry(icon(toneOfDowntime(downtime)), linkTo(downtime.name), `${downtime.Severity}: ${downtime.Description}`, ago(downtime.StartDate))),
+    "No downtime is announced."));
+}
+
 function placementPanel(pileups) {
   const leastFirst = pileups.toSorted((a, b) => progressOf(a) - progressOf(b)).slice(0, PILEUPS_SHOWN);
+  const linkTo = shortLinks(leastFirst.map(({ pileupName }) => pileupName), (name) => addressOf("placement", { name }));
   return panel("Placement", link("placement", {}, "All"),
     entries(leastFirst.map((pileup) =>
-      entry(icon(toneOfPileup(pileup)), link("placement", { name: pileup.pileupName }, pileup.pileupName), null,
-        meter(progressOf(pileup), toneOfPileup(pileup)))), "No dataset is being kept."));
+      entry(icon(toneOfPileup(pileup)), linkTo(pileup.pileupName), null, meter(progressOf(pileup), toneOfPileup(pileup)))),
+    "No dataset is being kept."));
 }

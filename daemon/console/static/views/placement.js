@@ -2,8 +2,9 @@ import { get } from "../api.js";
 import { h } from "../dom.js";
 import { ago, bytes, percent, sum } from "../format.js";
 import { badge, icon, toneOf } from "../status.js";
+import { table } from "../table.js";
 import {
-  empty, facts, filterChip, heading, meter, muted, pager, panel, table, toolbar, whyButton,
+  empty, facts, filterChip, heading, meter, muted, pager, panel, toolbar, whyButton,
 } from "../widgets.js";
 
 const PILEUPS_A_PAGE = 20;
@@ -19,13 +20,14 @@ export function toneOfPileup(pileup) {
 }
 
 export async function placement({ name, cursor }) {
-  const [page, cycle] = await Promise.all([
+  const [page, cycle, { rucio }] = await Promise.all([
     get("pileups", { name, cursor, limit: PILEUPS_A_PAGE }),
     get("placement/cycle"),
+    get("console/settings"),
   ]);
   const lastCycle = cycle
     ? ["The last cycle ended ", ago(cycle.ended), cycle.dryRun && ", as a dry run", cycle.error ? `: ${cycle.error}` : "."]
-    : "No cycle has run yet.";
+    : rucio ? "No cycle has run yet." : "Nothing is placed, because the configuration has no [rucio] section.";
   return [
     heading("Placement", lastCycle),
     name && toolbar(filterChip("name", "Dataset")),

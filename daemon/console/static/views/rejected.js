@@ -1,8 +1,9 @@
 import { get } from "../api.js";
-import { discard, replay } from "../commands.js";
+import { discard, replay } from "../commands/daemon.js";
 import { h } from "../dom.js";
 import { ago, bytes } from "../format.js";
-import { choices, heading, muted, pager, panel, table, toolbar } from "../widgets.js";
+import { table } from "../table.js";
+import { choices, heading, muted, pager, panel, toolbar } from "../widgets.js";
 
 const ITEMS_A_PAGE = 25;
 const QUEUES = ["element-changed", "request-submitted", "graph-event"];

@@ -1,11 +1,14 @@
 import { amended } from "../address.js";
 import { get } from "../api.js";
-import { cancel, retry } from "../commands.js";
+import { cancel, cancelAll, retry, retryAll } from "../commands/requests.js";
 import { h } from "../dom.js";
 import { ago, bytes, number, toDate } from "../format.js";
+import { withShortPaths } from "../names.js";
+import { last, periodPicker } from "../period.js";
 import { badge } from "../status.js";
+import { table } from "../table.js";
 import {
-  PAGE_SIZE, choices, elementLink, facts, filterBox, filterChip, heading, link, meter, muted, pager, panel, table,
+  PAGE_SIZE, choices, elementLink, facts, fileLink, filterBox, filterChip, heading, link, meter, muted, pager, panel,
   toolbar, whyButton,
 } from "../widgets.js";
 
@@ -13,6 +16,7 @@ const FILES_A_PAGE = 15;
 const FILE_ORDER = ["Failed", "Waiting", "Scheduled", "Done"];
 const FINAL = ["Done", "Failed", "Canceled"];
 const FILTERS = {
+  open: { finished: false },
   held: { held: true },
   failing: { failing: true },
   failed: { status: "Failed" },
@@ -25,25 +29,33 @@ function standing(row) {
   return row.Error && !FINAL.includes(row.Status) ? "Failing" : row.Status;
 }
 
-export async function requests({ show, search, storage, cursor }) {
-  const filter = { search, held_by: storage, ...FILTERS[show] };
-  const page = await get("requests/rows", { ...filter, order: "newest", cursor, limit: PAGE_SIZE });
+export const requestTable = (rows, sorts) =>
+  table({
+    Request: (row) => link("request", { id: row.RequestID }, row.RequestName),
+    Status: (row) => badge(standing(row)),
+    Operation: (row) => row.Type,
+    Storage: (row) => storages(row.Storages.join()),
+    Owner: (row) => row.Owner && link("requests", { owner: row.Owner }, muted(row.Owner)),
+    Updated: (row) => ago(row.LastUpdate),
+    Note: (row) => row.Error && h("span.note", { title: row.Error }, withShortPaths(row.Error)),
+  }, rows, "Nothing matches.", sorts);
+
+export async function requests({ show, search, storage, owner, cause, type, since, until, sort, cursor }) {
+  const place = show === "held" ? { held_by: storage } : { storage };
+  const filter = { search, ...place, owner, cause, type, since, until, ...FILTERS[show] };
+  const order = sort === "Request" ? "oldest" : "newest";
+  const page = await get("requests/rows", { ...filter, order, cursor, limit: PAGE_SIZE });
+  const mayRetry = page.total > 0 && !["done", "canceled"].includes(show);
   return [
-    heading("Requests", "A held request waits for a storage, at no cost. A failing one is spending attempts."),
+    heading("Requests", "A held request waits for a storage, at no cost. A failing one is spending attempts.",
+      mayRetry && retryAll(filter), mayRetry && show !== "failed" && cancelAll(filter)),
     toolbar(
-      filterBox("search", "Filter by name"),
-      choices("show", { All: null, Held: "held", Failing: "failing", Failed: "failed", Done: "done", Canceled: "canceled" }),
-      filterChip("storage", "Held by")),
-    panel(null, null,
-      table({
-        Request: (row) => link("request", { id: row.RequestID }, row.RequestName),
-        Status: (row) => badge(standing(row)),
-        Operation: (row) => row.Type,
-        Owner: (row) => muted(row.Owner),
-        Updated: (row) => ago(row.LastUpdate),
-        Note: (row) => row.Error,
-      }, page.items),
-      pager(page)),
+      filterBox("search", "Filter by name"), filterBox("owner", "Owner"), filterBox("storage", "Storage"),
+      filterChip("cause", "Cause"), filterChip("type", "Operation")),
+    toolbar(
+      choices("show", { All: null, Open: "open", Held: "held", Failing: "failing", Failed: "failed", Done: "done", Canceled: "canceled" }),
+      periodPicker({ "Any time": last(null), "1 h": last("1h"), "12 h": last("12h"), "1 week": last("7d") })),
+    panel(null, null, requestTable(page.items, { Request: "by its number" }), pager(page)),
   ];
 }
 
@@ -87,7 +99,7 @@ function operationPanel(operation, position, query) {
       Error: operation.Error,
     }),
     table({
-      File: (file) => h("code", {}, file.LFN ?? file.PFN),
+      File: (file) => (file.LFN ? fileLink(file.LFN) : h("code", {}, file.PFN)),
       Status: (file) => badge(file.Status),
       Size: (file) => h("span.unbroken", {}, file.Size > 0 && bytes(file.Size)),
       Attempts: (file) => file.Attempt,

@@ -27,7 +27,7 @@ export async function why({ name, at }) {
     heading(name ? `Why ${name}` : "Why", explanation?.at ? `As it was at ${exactly(explanation.at)}.` : "Each line is explained by those below it."),
     h("form.toolbar", { onsubmit },
       h("input", { name: "name", value: name, required: true, placeholder: "Name", "aria-label": "Name" }),
-      h("input", { name: "at", value: at, placeholder: "Now, or 2026-01-05 08:00", "aria-label": "Time, in UTC" }),
+      h("input", { name: "at", value: at, placeholder: "Now, 2h, or 2026-01-05 08:00", "aria-label": "Time, in UTC" }),
       h("button", {}, "Explain")),
     explanation
       ? explanation.causes.map((cause) => panel(null, null, chain([cause])))
