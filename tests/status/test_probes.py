@@ -1,51 +1,17 @@
 """A storage is banned for its own faults only, and let back soon after they end."""
 
 import pytest
-from aiohttp import web
 
 from gridwarden.handlers.spine.followups import TRANSFER_OUTCOMES, TransferOutcomes
 from gridwarden.schema.statuses import Access
-from tests.services.loopback import LoopbackServer
+from tests.services.memory_dav import MemoryDav
 
 RULES = {"policies": {"TransferOutcomes": {}, "Probe": {}}}
-FILE = (
-    '<multistatus xmlns="DAV:"><response><propstat><prop>{}</prop></propstat></response>'
-    "</multistatus>"
-)
-
-
-class Dav(LoopbackServer):
-    """WebDAV in memory. `refuse(request)` may give a status to answer with instead."""
-
-    def __init__(self):
-        super().__init__()
-        self.files, self.methods, self.refuse = {}, [], lambda request: None
-        self.application.router.add_route("*", "/{path:.*}", self._handle)
-
-    async def _handle(self, request):
-        method, path, body = request.method, request.path.rstrip("/"), await request.read()
-        self.methods.append(method)
-        if status := self.refuse(request):
-            return web.Response(status=status)
-        if method == "PUT":
-            self.files[path] = body
-        if method in ("PUT", "MKCOL"):
-            return web.Response(status=201)
-        if path not in self.files:
-            return web.Response(status=404)
-        if method == "MOVE":
-            target = request.headers["Destination"].removeprefix(self.address)
-            self.files[target] = self.files.pop(path)
-            return web.Response(status=201)
-        if method == "PROPFIND":
-            facts = f"<resourcetype/><getcontentlength>{len(self.files[path])}</getcontentlength>"
-            return web.Response(status=207, text=FILE.format(facts))
-        return web.Response(body=self.files.pop(path) if method == "DELETE" else self.files[path])
 
 
 @pytest.fixture
 async def dav():
-    async with Dav() as server:
+    async with MemoryDav() as server:
         yield server
 
 

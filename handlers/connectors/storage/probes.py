@@ -94,6 +94,8 @@ async def diagnose(
             if failure is None or (failure.step is Access.REMOVE and access in _NEED_NO_REMOVAL):
                 return Diagnosis(Health.WORKS)
             failures.append(failure)
+        if _is_down(failures[-1].error):
+            break
     for failure in failures:
         if _is_needed(failure, access) and _is_storages_fault(failure, folders, known.written):
             return Diagnosis(Health.FAILS, failure.error)
@@ -116,6 +118,8 @@ async def diagnose_reading(
                 errors.append(error)
             else:
                 return Diagnosis(Health.WORKS)
+        if _is_down(errors[-1]):
+            break
     fault = next((error for error in errors if not _is_refusal(error)), None)
     return Diagnosis(Health.FAILS, fault) if fault else Diagnosis(Health.UNTESTABLE, errors[0])
 
@@ -184,6 +188,11 @@ def _is_storages_fault(failure: _Failure, tried: Sequence[str], written: Collect
         # A storage that refuses where it used to accept would fail the requests too.
         return failure.folder in written and not isinstance(error, UnauthenticatedError)
     return True
+
+
+def _is_down(error: StorageError) -> bool:
+    """Whether it is pointless to try another folder."""
+    return isinstance(error, UnavailableError) and error.http_status in (502, 503, 504)
 
 
 def _is_refusal(error: StorageError) -> bool:

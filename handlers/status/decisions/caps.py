@@ -75,13 +75,19 @@ class BanCounter:
 
         `unsaved` holds the rows of new elements. It may only grow until the next `recount`.
         """
+        if not approved and (full := await self.full_group(row, unsaved)):
+            return full
+        for key in groups_of(row, self._rulebook):
+            (await self._group(key)).banned.add(row.name)
+        return None
+
+    async def full_group(self, row: Row, unsaved: Sequence[Row]) -> Group | None:
+        """The group that has no room for a ban of the row. Counts nothing."""
         self._count_unsaved(unsaved)
-        groups = [await self._group(key) for key in groups_of(row, self._rulebook)]
-        for group in groups:
-            if not (approved or row.name in group.banned or await self._has_room(group)):
+        for key in groups_of(row, self._rulebook):
+            group = await self._group(key)
+            if not (row.name in group.banned or await self._has_room(group)):
                 return group
-        for group in groups:
-            group.banned.add(row.name)
         return None
 
     def discount(self, row: Row, unsaved: Sequence[Row]) -> None:

@@ -89,11 +89,8 @@ class Prober:
         return sorted(storages.keys() - {name}, key=order)[:_MOST_WITNESSES]
 
     async def _all_fail(self, names: list[str], access: Access) -> bool:
-        """Whether none of them works, although at least one was in use until now."""
         rows = await self._rows(names)
         closed = {row.name for row in rows if row.out_of_use and row.status_type == access}
-        if closed.issuperset(names):
-            return False
 
         async def fails(name: str) -> bool:
             folders = _folders([row for row in rows if row.name == name])
