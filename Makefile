@@ -8,7 +8,7 @@ FOLDERS := schema handlers daemon client
 # Links to the code folders under their import names, for tools that cannot read package-dir.
 LINKS := .links
 
-.PHONY: demo run test dirac interop conformance faults bench lint compiled clean
+.PHONY: demo run test dirac interop conformance faults simulation bench lint compiled clean
 
 demo: compiled
 	@$(BIN)/gridwarden demo --install-broker
@@ -30,6 +30,9 @@ conformance: .venv/with-dev compiled
 
 faults: .venv/with-dev compiled
 	$(BIN)/python -m tests.faults --seed $(SEED) --faults $(FAULTS)
+
+simulation: .venv/with-dev compiled
+	$(BIN)/python -m tests.simulation --seed $(SEED) --incidents-a-day 1 2:30 10:20 50:10
 
 bench: .venv/with-dev .venv/with-bench compiled
 	$(BIN)/python -m benchmarks $(LOADS)

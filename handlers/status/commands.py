@@ -105,7 +105,8 @@ class Commands:
 
 async def _select(enforcer: Enforcer, selection: Selection, *, create: bool = False) -> list[Row]:
     """The rows meant. With `create`, a VO that has no row of its own gets one."""
-    # A statement that waits for a lock misses the VO rows which its holder adds, so wait first.
+    # A statement that waits for a row lock misses rows that the lock's holder adds, such as a
+    # VO's. So take the locks first, and then read the rows again.
     members = await store.member_names(enforcer.connection, selection.name)
     await store.load(enforcer.connection, {*selection.name, *members}, lock=True)
     await enforcer.open({*selection.name, *members})

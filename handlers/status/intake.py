@@ -21,12 +21,12 @@ from gridwarden.handlers.status.core.transfers import count_outcomes, note_folde
 from gridwarden.handlers.status.decisions.elements import LoadedElements
 from gridwarden.handlers.status.decisions.enforcer import Enforcer
 from gridwarden.handlers.status.recorder import Trigger, known, lazily
-from gridwarden.schema.elements import ALL
+from gridwarden.schema.elements import ALL, STORAGE_ELEMENT
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.measurements import TRANSFER_OUTCOMES
 from gridwarden.schema.statuses import Access
 
-# Their rows fit a socket's buffer, so the database gets all of them at once.
+# The rows of so many items fit a socket's buffer, so sending them does not block.
 _ITEMS_PER_WRITE = 200
 
 
@@ -59,7 +59,8 @@ async def _apply_in_order(enforcer: Enforcer, items: Sequence[Item[Report]]) -> 
         message = item.payload.message
         if message.deleted:
             rows = rows_to_retire(message, enforcer.elements[message.name])
-            if any(row.configured for row in rows):
+            in_use = enforcer.rulebook.status_types(STORAGE_ELEMENT)
+            if any(row.configured and row.status_type in in_use for row in rows):
                 item.refusal = (
                     f"deleted: {message.name} comes from a [storage] section; remove the section, "
                     "and then run: gridwarden elements retire"

@@ -59,7 +59,8 @@ async def adopt(
     started = lazily(enforcer.transaction, CauseKind.CONFIGURATION, "the configuration was loaded")
     trigger = known(cause) if cause else started
     differs_from_stored = await enforcer.connection.fetchval(sql.note_rules, _digest(config))
-    # If another daemon noted these rules first, this one may have swept with its old ones.
+    # Another daemon may have stored this digest first, and this daemon may then have run the
+    # sweep with its old rules. So sweep again whenever our own rules change.
     if differs_from_stored or _digest(config) != _digest(before):
         enforcer.transaction.schedule(SWEEP, Sweep(), trigger(), key="")
     names = await store.configured_names(enforcer.connection) | config.storage.keys()

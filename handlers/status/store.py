@@ -98,7 +98,7 @@ async def configured_names(connection: Connection) -> set[str]:
 
 
 async def begin_registering(connection: Connection) -> None:
-    """A new row has no lock for others to wait on, so this stands in until the commit."""
+    """Take the lock that `await_registrations` waits for, since a new row cannot be locked."""
     await connection.execute(sql.begin_registering)
 
 
@@ -107,7 +107,7 @@ async def await_registrations(connection: Connection) -> None:
 
 
 async def lock_sites(connection: Connection, *, registering: bool) -> None:
-    """A new site and a member's change cannot see each other until one has been committed."""
+    """Order a site's registration and its members' changes, so that one sees the other."""
     await connection.execute(sql.register_sites if registering else sql.decide_sites)
 
 

@@ -86,7 +86,7 @@ async def diagnose(
     Without `access`, every step must work.
     """
     known = known or Folders()
-    views, folders = _views(storages, config, name), _folders(config, name, known)
+    views, folders = views_of(storages, config, name), _folders(config, name, known)
     failures = []
     for folder in folders:
         for storage in views:
@@ -111,7 +111,7 @@ async def diagnose_reading(
     """Like `diagnose`, but writes nothing."""
     errors = []
     for folder in _folders(config, name, known or Folders()):
-        for storage in _views(storages, config, name):
+        for storage in views_of(storages, config, name):
             try:
                 await probe_reading(storage, folder)
             except StorageError as error:
@@ -143,15 +143,16 @@ async def _round_trip(storage: Storage, folder: str) -> _Failure | None:
     return None
 
 
-def _views(storages: Storages, config: Config, name: str) -> list[Storage]:
-    """The storage as somebody sees it whom each of its credentials serves."""
+def views_of(storages: Storages, config: Config, name: str) -> list[Storage]:
+    """The storage as somebody sees it whom each credential serves, the least particular first."""
     credentials = (config.credentials.get(each) for each in config.storage[name].credentials)
     identities = dict.fromkeys(
         Identity(next(iter(each.owners), None), next(iter(each.groups), None))
         for each in credentials
         if each
     )
-    return [storages.open(name, identity) for identity in identities or [DAEMON]]
+    ordered = sorted(identities, key=lambda each: (bool(each.owner), bool(each.group)))
+    return [storages.open(name, identity) for identity in ordered or [DAEMON]]
 
 
 def _folders(config: Config, name: str, known: Folders) -> list[str]:

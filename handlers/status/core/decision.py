@@ -29,7 +29,7 @@ class Decision:
     reason: str
     vo: str
     until: float | None
-    """When it is known to change without any news."""
+    """When the decision is known to change without any news."""
     provisional: bool
     """One of the user's own policies has yet to answer."""
     shadow_status: Status | None = None
@@ -152,7 +152,7 @@ def _damp(decision: Decision, rulebook: Rulebook, row: Row, now: float) -> None:
     if earlier != direction:
         since = now
     decision.leaning = [direction, since]
-    # A downtime was announced, so it is no flap.
+    # A downtime is announced and does not flap, so its status applies while the change waits.
     announced = (v.status for p, v in decision.verdicts if p.kind == DOWNTIME and not p.aside)
     meanwhile = max([row.status, *announced], key=_HARM.__getitem__)
     if (due := since + delay.total_seconds()) > now and meanwhile is not decision.status:

@@ -20,7 +20,7 @@ def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
         verdict = Verdict(Status.ACTIVE, "No downtime", missing=all(x is by_hand for x in lists))
         current: list[tuple[Status, dict[str, Any], Measurement]] = []
         for report in lists:
-            # A source does not repeat an empty list, so its age says nothing.
+            # A source does not repeat an empty list, so such a list never goes out of date.
             ages = report is facts.measurements.get(DOWNTIME) or (
                 report is not by_hand and report["value"]
             )
@@ -33,8 +33,8 @@ def downtime_policy(args: DowntimeArgs, max_age: timedelta | None) -> Judge:
             for downtime in (d for d in report["value"] or () if d["EndDate"] > now):
                 verdict.until = earliest(verdict.until, downtime["EndDate"])
                 for begins, status in _phases(downtime, args):
-                    # As in DIRAC, an announcement that arrives on the very edge counts only just
-                    # after it. One that was known, or is in force, counts from the edge itself.
+                    # As in DIRAC, a downtime that is first reported at the instant it begins
+                    # counts just after that instant. Any other counts from the instant itself.
                     known = report["time"] < now or report is by_hand or row.status is status
                     if begins < now or (begins == now and known):
                         current.append((status, downtime, report))

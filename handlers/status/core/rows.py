@@ -144,7 +144,7 @@ class Row:
         return row
 
     def check_room_for(self, key: str) -> None:
-        """Only messages are refused. A full row must still take probes, sources and downtimes."""
+        """Limit what messages add. Probes, sources and operators may still add to a full row."""
         if key not in self.measurements and len(self.measurements) >= _MOST_MEASUREMENTS:
             raise InputError(f"an element holds at most {_MOST_MEASUREMENTS} measurements")
 
