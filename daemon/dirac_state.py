@@ -11,6 +11,7 @@ from gridwarden.handlers.connectors.dirac import Dirac, state
 from gridwarden.handlers.connectors.dirac.errors import DiracRefusedError
 from gridwarden.schema import limits
 from gridwarden.schema.elements import Family
+from gridwarden.schema.faults import InputError
 from gridwarden.schema.imports import ImportOutcome
 from gridwarden.schema.requests import RequestStatus
 
@@ -20,6 +21,12 @@ Post = Callable[[str, dict[str, Any]], Any]
 _ITEMS_PER_POST = 500
 _BYTES_PER_POST = limits.MESSAGE_BYTES // 4
 _CALLS_AT_ONCE = 4
+
+
+async def check_source(dirac: Dirac) -> None:
+    for service in (state.REQ_MANAGER, state.RESOURCE_STATUS):
+        if await state.is_gridwarden(dirac, service):
+            raise InputError(f"the URL of {service} leads to gridwarden; give DIRAC's own")
 
 
 async def copy_statuses(dirac: Dirac, post: Post) -> ImportOutcome:

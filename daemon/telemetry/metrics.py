@@ -13,6 +13,7 @@ EVENTS_PUBLISHED = Counter("gridwarden_events_published", "Events that the broke
 RELOADS = Counter("gridwarden_reloads", "Reloads of the configuration", ["outcome"])
 RELOAD_OK = Gauge("gridwarden_last_reload_successful", "Whether the last reload was accepted")
 OWNER = Gauge("gridwarden_owner", "Whether this process owns the job", ["owned_job"])
+DIRAC_CALLS = Counter("gridwarden_dirac_calls", "Calls by DIRAC's clients", ["method", "outcome"])
 
 # A series that appears only with its first increment hides that increment from `rate`.
 for queue in Queue:

@@ -37,7 +37,8 @@ class Lending:
             if row["lease"] or (stored.memory and not stored.request.status.is_final):
                 raise ConflictError(f"request {request_id} is being executed already")
             if not stored.request.status.is_final:
-                await transaction.connection.execute(queue.sql.assign, request_id, lease, length)
+                loan = [request_id], lease, length, transaction.now
+                await transaction.connection.execute(sql.lend, *loan)
             return stored.request
 
         return await transact(self._spine.transaction, lend)
@@ -47,8 +48,8 @@ class Lending:
 
         async def lend(transaction: Transaction) -> list[Request]:
             requests = await self._due_external(transaction, most)
-            leases = [(request.request_id, lease, length) for request in requests]
-            await transaction.connection.executemany(queue.sql.assign, leases)
+            ids = [request.request_id for request in requests]
+            await transaction.connection.execute(sql.lend, ids, lease, length, transaction.now)
             return requests
 
         return await transact(self._spine.transaction, lend)

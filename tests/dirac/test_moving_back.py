@@ -34,6 +34,12 @@ async def test_dirac_gets_back_what_happened_since_the_switch(lab, start_daemon)
     element = {"element": "Resource", "elementType": "ComputingElement", "name": name}
     daemon.send("element-changed", element | {"status": "Banned", "tokenOwner": "shifter"})
 
+    ours = f"{base_url(settings['dirac'])}/RequestManagement/ReqManager"
+    assert (
+        "leads to gridwarden"
+        in daemon.command("import", "dirac-state", "--requests-url", ours).stderr
+    )
+
     for what in ("statuses", "requests"):
         lab.command("python", MOVE_BACK, what, base_url(settings["dirac"]), user="host")
 

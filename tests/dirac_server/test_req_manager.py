@@ -36,6 +36,17 @@ async def test_an_agent_gets_only_external_operations_and_hands_the_rest_back(se
     assert await served.value("getRequestStatus", number) == "Done"
 
 
+async def test_a_request_that_never_comes_back_is_handed_out_again(serve, query):
+    served = await serve(EXTERNAL)
+    await served.value("putRequest", request_text(ARCHIVE))
+    early = await served.value("putRequest", request_text(ARCHIVE, NotBefore="2026-01-06"))
+    first = await served.value("getRequest", 0)
+    await served.value("getRequest", early)
+    await query("UPDATE requests SET leased_until = leased_until - interval '61 minutes'")
+    assert await served.value("getRequest", 0) == first
+    assert await served.value("getRequest", 0) is None
+
+
 async def test_a_pause_stops_the_agents_too(serve):
     served = await serve(EXTERNAL)
     await served.value("putRequest", request_text(ARCHIVE))

@@ -16,6 +16,7 @@ from gridwarden.daemon.adapters.dirac.certificates import Chain
 from gridwarden.daemon.adapters.dirac.protocol import ANYBODY, Method, Service, decode
 from gridwarden.daemon.adapters.dirac.registry import Caller, UnknownCallerError
 from gridwarden.daemon.errors import StartupError
+from gridwarden.daemon.telemetry import metrics
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
 from gridwarden.schema import limits
 from gridwarden.schema.config.http import Address
@@ -41,6 +42,7 @@ async def listening(
         try:
             return _response(request, await _answer(callers, service, request))
         except UnknownCallerError as error:
+            metrics.DIRAC_CALLS.labels("", "refused").inc()
             cause = storable(str(error))[:500]
             log.warning("a DIRAC client is refused", cause=cause, address=request.remote)
             raise web.HTTPUnauthorized(text=cause) from None

@@ -13,6 +13,7 @@ import orjson
 from pydantic import ValidationError, validate_call
 
 from gridwarden.daemon.adapters.dirac.registry import Caller
+from gridwarden.daemon.telemetry import metrics
 from gridwarden.schema.faults import ConflictError, InputError, NotFoundError, describe
 from gridwarden.schema.text import storable
 
@@ -60,8 +61,10 @@ class Method:
         try:
             value = await self._function(service, caller, **self._by_name(arguments))
         except (InputError, ValidationError) as error:
+            metrics.DIRAC_CALLS.labels(self.name, "error").inc()
             number = next(number for kind, number in _ERRNOS.items() if isinstance(error, kind))
             return _encode({"OK": False, "Errno": number, "Message": storable(describe(error))})
+        metrics.DIRAC_CALLS.labels(self.name, "ok").inc()
         if isinstance(value, Table):
             return _encode({"OK": True, "Value": value.rows, "Columns": value.columns})
         return _encode({"OK": True, "Value": value})

@@ -8,6 +8,7 @@ from typing import Self
 from gridwarden.daemon.adapters.dirac.certificates import normal_dn
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.schema.dirac_cfg import Section, parse_cfg, section_at, values
+from gridwarden.schema.dirac_registry import owner_in
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.text import decode_file
 
@@ -96,12 +97,10 @@ class Registry:
         return Caller(name, group, dn, tuple(self._option("Groups", group, "Properties")))
 
     def _default_group(self, user: str) -> str:
-        own = sorted(group for group, members in self._members.items() if user in members)
-        if not own:
-            raise UnknownCallerError(f"{user} is in no group")
-        preferred = self._option("Users", user, "DefaultGroup")
-        preferred += self._option("DefaultGroup") or ["user"]
-        return next((group for group in preferred if group in own), own[0])
+        try:
+            return owner_in(self._registry, user, None).group
+        except InputError as error:
+            raise UnknownCallerError(str(error)) from None
 
     def _names_by_dn(self, kind: str) -> dict[str, list[str]]:
         names = defaultdict(list)

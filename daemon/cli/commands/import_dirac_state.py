@@ -83,7 +83,7 @@ def _with_service(config: "Config", service: str, url: str | None, option: str) 
 async def _copy(
     config: "Config", daemon: Endpoint, since: datetime | None
 ) -> dict[str, "ImportOutcome"]:
-    from gridwarden.daemon.dirac_state import copy_requests, copy_statuses
+    from gridwarden.daemon.dirac_state import check_source, copy_requests, copy_statuses
     from gridwarden.handlers.connectors.dirac import Dirac
     from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 
@@ -98,6 +98,7 @@ async def _copy(
     }
     dirac = Dirac(config)
     try:
+        await check_source(dirac)
         # Statuses go first, so that no imported request runs against a banned storage.
         return {
             "statuses": await copy_statuses(dirac, post),

@@ -40,7 +40,14 @@ _LISTED = TypeAdapter(list[ListedRequest])
 _ROWS: TypeAdapter[list[list[Any]]] = TypeAdapter(
     list[list[Annotated[Any, BeforeValidator(_unwrap_time)]]]
 )
+_PING = TypeAdapter(dict[str, Any])
 _REQUEST: TypeAdapter[dict[str, Any]] = TypeAdapter(Json[dict[str, Any]])
+
+
+async def is_gridwarden(dirac: Dirac, service: str) -> bool:
+    """After a switch, DIRAC's own configuration gives gridwarden's URL for the service."""
+    answer = await dirac.fetch(Call(service, "ping", []), Identity(), _PING)
+    return str(answer.get("version")).startswith("gridwarden")
 
 
 async def status_rows(dirac: Dirac, family: Family) -> list[dict[str, Any]]:
