@@ -6,7 +6,7 @@ from typer.core import TyperGroup
 
 from gridwarden.schema.faults import suggestion
 
-_SECTIONS = {
+SECTIONS = {
     "See what is happening": ("status", "why", "overdue", "availability", "audit"),
     "Sites and resources": ("elements", "downtimes", "bans", "silences", "sources"),
     "Data": ("requests", "replicas", "storage", "pileups"),
@@ -20,10 +20,10 @@ _SECTIONS = {
 
 class SectionedHelp(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        placed = {name for names in _SECTIONS.values() for name in names}
+        placed = {name for names in SECTIONS.values() for name in names}
         others = tuple(sorted(self.commands.keys() - placed))
         width = max(map(len, self.commands))
-        for title, names in (_SECTIONS | {"Other commands": others}).items():
+        for title, names in (SECTIONS | {"Other commands": others}).items():
             room = formatter.width - width - 6
             if rows := [(n.ljust(width), self.commands[n].get_short_help_str(room)) for n in names]:
                 with formatter.section(title):

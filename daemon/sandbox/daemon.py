@@ -69,10 +69,10 @@ class PrivateDaemon:
         self.settings = {"state_dir": "state", **settings, "http": http}
         self.config_path.write_text(tomli_w.dumps(self.settings), encoding="utf-8")
 
-    def start(self, *, wait: bool = True) -> None:
+    def start(self, *options: str, wait: bool = True) -> None:
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "gridwarden.daemon", "run"],
+                [sys.executable, "-m", "gridwarden.daemon", "run", *options],
                 cwd=self.folder,
                 env=self._environment,
                 stdin=subprocess.DEVNULL,
@@ -127,6 +127,7 @@ class PrivateDaemon:
             [sys.executable, "-m", "gridwarden.daemon", *arguments],
             cwd=self.folder,
             env={**self._environment, **target},
+            stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
         )

@@ -1,4 +1,4 @@
-"""The two ways of copying the embedded database that the manual gives."""
+"""PostgreSQL's own programs can copy the embedded database too."""
 
 import asyncio
 import shutil

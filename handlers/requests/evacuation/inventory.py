@@ -47,7 +47,7 @@ async def next_files(
 def _merge(found: dict[str, StoredFile], storage: str, catalog: str, entry: Entry) -> None:
     lfn, size = entry.file.lfn, entry.file.size
     file = found.setdefault(lfn, StoredFile(lfn=lfn, size=size, elsewhere=[], catalogs=[]))
-    file.elsewhere = sorted({*file.elsewhere, *entry.replicas} - {storage})
+    file.elsewhere = sorted({*file.elsewhere, *entry.reliable} - {storage})
     file.catalogs.append(catalog)
 
 

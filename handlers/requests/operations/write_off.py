@@ -47,7 +47,8 @@ class WriteOffReplica(DataOperation):
 
 async def _note_loss(locked: LockedFile, storage: str) -> None:
     execution, file = locked.execution, locked.record
-    pfn = next(filter(None, (e.replicas.get(storage) for e in locked.entries.values())), None)
+    pfns = (each.pfn_on(storage) for each in locked.entries.values() if storage in each.replicas)
+    pfn = next(filter(None, pfns), None)
     content = (file.size, file.checksum_type, file.checksum, file.guid)
     async with execution.context.spine.database.connection() as connection:
         await connection.execute(
