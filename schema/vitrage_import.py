@@ -4,8 +4,9 @@ import configparser
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
+from gridwarden.schema.config.datasources import Interface
 from gridwarden.schema.documents import parse_yaml
 from gridwarden.schema.faults import Fault, FaultyFileError, InputError
 from gridwarden.schema.templates.parts import Part
@@ -131,11 +132,15 @@ class _Importer:
     def _take(self, section: str, key: str, default: str = "") -> str:
         return self._unread.get(section, {}).pop(key, "") or default
 
+    def _take_words(self, section: str, key: str, default: str = "") -> str:
+        """Without a comment after the value. In a password or a URL, `#` starts none."""
+        return self._take(section, key, default).partition("#")[0].strip()
+
     def _take_list(self, section: str, key: str, default: str = "") -> list[str]:
-        return self._take(section, key, default).replace(",", " ").split()
+        return self._take_words(section, key, default).replace(",", " ").split()
 
     def _take_number(self, section: str, key: str, unit: str) -> str | None:
-        if (number := self._take(section, key)) and not (number.isdecimal() and int(number)):
+        if (number := self._take_words(section, key)) and not (number.isdecimal() and int(number)):
             self._omit(f"[{section}] {key}: it is no whole number above zero")
             return None
         return number and f"{int(number)}{unit}"
@@ -169,9 +174,16 @@ class _Importer:
         return _given(
             keystone={"url": url, **keystone},
             region=self._take(_CREDENTIALS, "region_name"),
-            interface=self._take(_CREDENTIALS, "interface").removesuffix("URL"),
+            interface=self._interface(),
             ca=self._take(_CREDENTIALS, "cafile"),
         )
+
+    def _interface(self) -> str:
+        interface = self._take_words(_CREDENTIALS, "interface").lower().removesuffix("url")
+        if interface in ("", *get_args(Interface)):
+            return interface
+        self._omit(f"[{_CREDENTIALS}] interface: it is not public, internal or admin")
+        return ""
 
     def _openstack(self, login: Section) -> Section:
         services = [name for name in _SERVICES if login and self._uses(self._types, name)]

@@ -1,5 +1,6 @@
 """Asks each datasource for a listing."""
 
+import asyncio
 from collections import Counter
 
 from aio_pika.exceptions import AMQPError
@@ -11,13 +12,14 @@ from gridwarden.handlers.scenarios.datasources.registry import Configured
 from gridwarden.handlers.spine.errors import PermanentError, TemporaryError
 from gridwarden.schema.config.datasources import NotificationSettings, OpenStackSettings
 
+_PATIENCE_SECONDS = 25
 _USUAL_FIX = "check its address and login, and that the login may read everything"
 
 
 async def examine_datasource(configured: Configured) -> Findings:
     datasource = configured.open()
     try:
-        listing = await datasource.fetch()
+        listing = await asyncio.wait_for(datasource.fetch(), _PATIENCE_SECONDS)
         for failure in listing.failures:
             yield failed(failure, _USUAL_FIX)
         counts = Counter(properties["type"] for properties in listing.resources.values())
@@ -31,6 +33,9 @@ async def examine_datasource(configured: Configured) -> Findings:
             yield await _try_listening(settings.notifications)
     except (TemporaryError, PermanentError) as error:
         yield failed(reason_for(error), connection_fix(error, "its `ca` setting") or _USUAL_FIX)
+    except TimeoutError:
+        fix = "a large cloud takes longer; see `gridwarden sources` once the daemon runs"
+        yield warning(f"its listing did not end within {_PATIENCE_SECONDS} s", fix)
     finally:
         await datasource.close()
 

@@ -126,6 +126,7 @@ FORMER_NAMES = {
     "handlers.scenarios.memory:Memory": "GraphState",
     "handlers.scenarios.planning": "handlers.scenarios.plan",
     "handlers.scenarios.resources": "handlers.scenarios.queries.resources",
+    "handlers.scenarios.resources:find_vertices": "schema.compat.vertex_search:find_vertices",
     "handlers.scenarios.revision": "handlers.scenarios.graph.update",
     "handlers.scenarios.revision:Revision": "GraphUpdate",
     "handlers.scenarios.revision:Revision(memory)": "graph_state",

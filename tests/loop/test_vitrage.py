@@ -26,7 +26,7 @@ notifiers = nova, mistral, snmp
 transport_url = rabbit://u:p@a:5672,u:p@b:5672//
 [datasources]
 types = nova.host,nova.instance,nova.zone,neutron.port,static,prometheus,zabbix,doctor,aodh
-snapshots_interval = 120
+snapshots_interval = 120  # seconds
 [service_credentials]
 auth_url = https://keystone.example.org:5000
 interface = internalURL

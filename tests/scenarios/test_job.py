@@ -7,10 +7,10 @@ import pytest
 from gridwarden.daemon.why import explain
 from gridwarden.handlers.scenarios.graph.writes import Writes
 from gridwarden.handlers.scenarios.queries.alarms import AlarmFilter, Alarms
-from gridwarden.handlers.scenarios.queries.resources import find_vertices
 from gridwarden.handlers.scenarios.view import deduced_states
 from gridwarden.handlers.spine.causes import Operator
 from gridwarden.handlers.spine.errors import DatabaseUnavailableError
+from gridwarden.schema.compat.vertex_search import find_vertices
 from gridwarden.schema.config import Config
 from gridwarden.schema.faults import ConflictError
 from gridwarden.schema.scenarios import TemplateSubmission

@@ -109,13 +109,15 @@ def _find(stem: str, variable: str, *folders: str | Path) -> Path | None:
 
 def _clouds_in(file: Path) -> dict[str, Section]:
     try:
-        # Untyped, so that a password of digits stays text.
-        document = parse_yaml(decode_file(file.read_bytes()), typed=False).data
-    except OSError as error:
-        raise InputError(f"{file}: {error.strerror}") from None
+        text = decode_file(file.read_bytes())
+    except (OSError, InputError) as error:
+        raise InputError(f"{file}: {getattr(error, 'strerror', error)}") from None
+    try:
+        document = parse_yaml(text, typed=False).data  # A password of digits stays text.
     except InputError as error:
         # The parser's own words might quote a password.
-        raise InputError(f"{file}, line {error.line}: not valid YAML") from None
+        advice = "look for a tab, a no-break space or a missing quote"
+        raise InputError(f"{file}:{error.line}: not valid YAML; {advice}") from None
     clouds = document.get("clouds") if isinstance(document, dict) else None
     if not isinstance(clouds, dict):
         raise InputError(f"{file} has no `clouds`")

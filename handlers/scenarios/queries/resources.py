@@ -1,6 +1,5 @@
 """Questions about the graph, answered from the database."""
 
-from collections.abc import Mapping, Sequence
 from itertools import count
 
 import orjson
@@ -22,13 +21,6 @@ from gridwarden.schema.scenarios import Direction, GraphEdge, GraphVertex, Topol
 sql = Statements(__file__)
 
 _MOST_NEIGHBOURS = 200_000
-
-
-async def find_vertices(
-    connection: Connection, wanted: Sequence[Mapping[str, object]], most: int = 1000
-) -> list[list[str]]:
-    """For each mapping, the ids of up to `most` vertices that have all its properties."""
-    return [row[0] for row in await connection.fetch(sql.find, list(map(dict, wanted)), most)]
 
 
 class Resources:

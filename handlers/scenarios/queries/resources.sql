@@ -26,7 +26,3 @@ SELECT id, vertex, type, name, edges.target, severity, template
 FROM edges JOIN alarms ON vertex = source AND cleared IS NULL AND template IS NULL
 WHERE edges.target = ANY ($1::text[]) AND label = 'on'
 ORDER BY id, target LIMIT $2
-
--- name: find
-SELECT ARRAY (SELECT id FROM vertices WHERE properties @> wanted ORDER BY id LIMIT $2)
-FROM unnest($1::jsonb[]) WITH ORDINALITY AS asked (wanted, position) ORDER BY position
