@@ -1,7 +1,8 @@
 """The single steps on the copies of a file whose lock is held."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from uuid import NAMESPACE_URL, uuid5
@@ -13,7 +14,7 @@ from gridwarden.handlers.connectors.catalog import (
     ManagingCatalog,
     Registration,
 )
-from gridwarden.handlers.connectors.storage import copy
+from gridwarden.handlers.connectors.storage import Fingerprint, copy
 from gridwarden.handlers.connectors.storage.errors import (
     CorruptFileError,
     MissingFileError,
@@ -211,25 +212,10 @@ class LockedFile(KnownFile):
 
     async def _copy(self, source: Copy, target: str) -> None:
         await self.check_addition(target)
-        place, name = await self.addresses.destination(target)
-        pending_deletions = self.execution.context.pending_deletions
-        attempt = partial(
-            copy,
-            source.storage,
-            place,
-            name,
-            source_lfn=source.name,
-            size=self.record.size,
-            checksum=checksum_of(self.record),
-            before_publish=self.confirm,
-            take_back=partial(
-                pending_deletions.delete_in_place, place, self.lfn, self.confirm, name
-            ),
-            while_queued=self.execution.time_limit.queueing,
-        )
+        attempt = partial(self._transfer, source, await self.addresses.destination(target))
         await self._forget_archived(target)
         try:
-            found = await attempt()
+            found = await attempt(replace=False)
         except OccupiedError:
             # Only a bad copy of this very file is replaced. Any other may be somebody's only one.
             if not any(entry.file.checksum for entry in self.entries.values()):
@@ -242,6 +228,33 @@ class LockedFile(KnownFile):
         self.record = FileRecord(
             self.lfn, found.size, checksum.algorithm, checksum.value, self.record.guid
         )
+
+    async def _transfer(self, source: Copy, target: Copy, *, replace: bool) -> Fingerprint:
+        execution = self.execution
+        delete = execution.context.pending_deletions.delete_in_place
+
+        @contextmanager
+        def queueing() -> Iterator[None]:
+            with execution.time_limit.queueing():
+                yield
+            turn.enter_context(execution.transfers.member())
+
+        async def confirm_together() -> None:
+            await execution.transfers.wait()
+            await self.confirm()
+
+        with ExitStack() as turn:
+            return await copy(
+                source.storage,
+                *target,
+                source_lfn=source.name,
+                size=self.record.size,
+                checksum=checksum_of(self.record),
+                replace=replace,
+                before_publish=confirm_together,
+                take_back=partial(delete, target.storage, self.lfn, self.confirm, target.name),
+                while_queued=queueing,
+            )
 
     async def _unclaimed_strays(self, storage: str) -> list[Copy]:
         """A catalog outside the operation may have its own replica under a stray's name."""

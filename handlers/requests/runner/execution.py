@@ -66,6 +66,8 @@ class Execution:
         self.catalogs = CatalogCalls(context.catalogs, operation, self.identity)
         self.recalls = Recalls(context.spine, operation)
         self.lockstep = Lockstep()
+        self.transfers = Lockstep()
+        """Of only the files that have their turn at the storages."""
         self.held_by: set[Use] = set()
         self.tally = Tally()
         files = sum(file.status is not FileStatus.DONE for file in operation.files)

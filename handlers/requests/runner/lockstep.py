@@ -8,7 +8,8 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_LONGEST_WAIT_SECONDS = 0.1
+_LULL_SECONDS = 0.1
+_LONGEST_WAIT_SECONDS = 1.0
 
 
 class Lockstep:
@@ -27,14 +28,22 @@ class Lockstep:
             self._release_if_complete()
 
     async def wait(self) -> None:
-        """Return when every member is waiting here, or after a tenth of a second."""
+        """Return when every member is waiting here, or no more are arriving, or after a second."""
         if self._members <= 1 and not self._waiting:
             return
         loop = asyncio.get_running_loop()
-        self._timer = self._timer or loop.call_later(_LONGEST_WAIT_SECONDS, self._release)
+        if not self._waiting:
+            self._watch(0, loop.time() + _LONGEST_WAIT_SECONDS)
         self._waiting.append(released := loop.create_future())
         self._release_if_complete()
         await released
+
+    def _watch(self, arrived: int, deadline: float) -> None:
+        loop = asyncio.get_running_loop()
+        if self._waiting and (len(self._waiting) == arrived or loop.time() >= deadline):
+            self._release()
+        else:
+            self._timer = loop.call_later(_LULL_SECONDS, self._watch, len(self._waiting), deadline)
 
     def _release_if_complete(self) -> None:
         if self._waiting and len(self._waiting) >= self._members:
