@@ -24,6 +24,7 @@ from benchmarks.revisions import environment_for
 from benchmarks.rig import MIB, Rig, fresh_rig, peak_memory, process_of
 from benchmarks.rounds import Peer, median_and_range
 from benchmarks.settings import merged, shipped
+from benchmarks.small_files import compare_with_rclone
 from benchmarks.steady import run_steadily
 from benchmarks.throughput import Round, Throughput
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
@@ -245,6 +246,11 @@ def _work_of(daemon: PrivateDaemon) -> dict[str, float]:
     return {"messages": sum(items), "CPU": sum(process_of(daemon).cpu_times()[:2])}
 
 
+async def small_files(options: Options) -> Report:
+    """Replication and removal of 4 KiB files between two folders, beside rclone"""
+    return await compare_with_rclone(options.scaled(1000), options.rounds)
+
+
 async def large_file(options: Options) -> Report:
     """A file of 2 GiB crosses from WebDAV to XRootD through the daemon"""
     return await copy_large_file(options.scaled(2048))
@@ -266,7 +272,7 @@ async def steady(options: Options) -> Report:
 
 
 Load = Callable[[Options], Coroutine[None, None, Report]]
-USUAL: list[Load] = [single, arrays, requests, graph, latency, as_shipped]
+USUAL: list[Load] = [single, arrays, requests, graph, latency, as_shipped, small_files]
 COMPARABLE: list[Load] = [single, arrays, requests, graph, latency]
 """The loads that can take a revision as their peer."""
 LOADS = {
