@@ -5,8 +5,11 @@ from uuid import uuid4
 
 import pytest
 
+from gridwarden.daemon.doctor.findings import Verdict
+from gridwarden.daemon.doctor.rucio_catalog import examine_rucio_catalog
 from gridwarden.handlers.connectors.storage import Storage
 from gridwarden.handlers.connectors.storage.errors import DeniedError
+from gridwarden.schema.config import Config
 from tests.requests.grid import DATA, described, operation
 from tests.requests.rucio_grid import rucio_grid  # noqa: F401
 from tests.services.rucio import did_path, rucio_server  # noqa: F401
@@ -183,3 +186,11 @@ async def test_many_files_share_their_calls(lab, lfn):
     await lab.done(operation("ReplicateAndRegister", *lfns, target="B"))
     assert lab.account.front.calls.count(("POST", "/replicas/list")) < len(lfns)
     assert len(lab.contents()) == 40
+
+
+async def test_the_doctor_tries_the_rights_and_each_storage(rucio_grid):  # noqa: F811
+    storage = {"B": {"url": "davs://127.0.0.1:1/elsewhere"}, "NO-RSE": {"url": "/none"}}
+    settings = rucio_grid.settings(storage=storage, rucio=rucio_grid.account.settings)
+    findings = [each async for each in examine_rucio_catalog(Config.model_validate(settings))]
+    wanted = [Verdict.OK, Verdict.OK, Verdict.FAILED, Verdict.OK, Verdict.WARNING]
+    assert [each.verdict for each in findings] == wanted

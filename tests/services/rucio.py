@@ -63,8 +63,9 @@ def did_path(name, scope="cms"):
 
 
 class RucioServer:
-    def __init__(self, folder, database_url):
+    def __init__(self, folder, database_url, *, several_vos=False):
         self.database_url = database_url
+        self._several_vos = several_vos
         self.url = f"http://127.0.0.1:{free_port()}"
         self._folder = folder
         self._tools = tool_environment("rucio", "rucio==41.5.1", "gunicorn>=27", "psycopg[binary]")
@@ -109,9 +110,9 @@ class RucioServer:
             (self._folder / "policy" / name).write_text(text)
         database = self.database_url.replace("postgresql", "postgresql+psycopg", 1)
         sections = {
-            "common": "loglevel = WARNING",
+            "common": f"loglevel = WARNING\nmulti_vo = {self._several_vos}",
             "database": f"default = {database.replace('%', '%%')}\nschema = public",
-            "policy": "package = policy",
+            "policy": "package = policy\npackage-def = policy\npackage-abc = policy",
             # Otherwise Rucio would look for a memcached on its usual port.
             "cache": f"url = unix:{self._folder}/no-cache",
             "bootstrap": "userpass_identity = root\nuserpass_pwd = root",

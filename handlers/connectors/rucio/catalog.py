@@ -1,5 +1,6 @@
 """Rucio as a file catalog. A storage's name is that of its RSE."""
 
+import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ from gridwarden.handlers.connectors.rucio.session import (
     RucioSession,
     RucioUnavailableError,
     ignoring,
+    segment,
 )
 from gridwarden.schema.config.rucio import RucioSettings
 from gridwarden.schema.statuses import Access
@@ -38,6 +40,11 @@ class RucioCatalog(ManagingCatalog):
 
     async def close(self) -> None:
         await self._session.close()
+
+    async def is_administrator(self) -> bool:
+        account = self._session.settings.account
+        listing = await self._session.call("GET", f"/accounts/{segment(account)}/attr/")
+        return account == "root" or any(each["key"] == "admin" for each in json.loads(listing))
 
     async def look_up(self, lfns: Collection[str]) -> Mapping[str, Entry]:
         files = [file for file in (await self._find(lfns)).values() if not file.is_removed]

@@ -51,7 +51,7 @@ class Addresses:
         """Where a copy on `storage` has to lie."""
         if address := await self.given(storage):
             place = self._execution.storage(storage)
-            return Copy(place, _name_at(place, address))
+            return Copy(place, name_at(place, address))
         return await self.found(storage)
 
     async def found(self, storage: str) -> Copy:
@@ -76,7 +76,7 @@ class Addresses:
         place, lfn = self._execution.storage(storage), self._record.lfn
         pfns = [e.replicas[storage] for e in self._entries if storage in e.replicas]
         address = self.listed(storage) if pfns else await self.given(storage)
-        usual = _name_at(place, address) if address else lfn
+        usual = name_at(place, address) if address else lfn
         names = [*(_name_of(place, pfn) for pfn in pfns if pfn), lfn]
         others = [name for name in dict.fromkeys(names) if name and name != usual]
         return Copy(place, usual), [Copy(place, name) for name in others]
@@ -99,7 +99,7 @@ class Addresses:
         return not any(copy.storage.name in entry.replicas for entry in owners.values())
 
 
-def _name_at(storage: Storage, address: Address) -> str:
+def name_at(storage: Storage, address: Address) -> str:
     """If the catalog does not know the storage's server, both are taken to have the same root."""
     servers = set(map(_server, storage.settings.urls))
     ours = [pfn for pfn in address.pfns if _server(pfn) in servers]
