@@ -10,6 +10,7 @@ from gridwarden.daemon.doctor.database import examine_database
 from gridwarden.daemon.doctor.datasources import examine_datasource
 from gridwarden.daemon.doctor.findings import Finding, Findings, failed, ok, warning
 from gridwarden.daemon.doctor.outside import examine_rucio, examine_storage
+from gridwarden.daemon.doctor.rucio_catalog import examine_rucio_catalog, is_default_catalog
 from gridwarden.daemon.errors import StartupError
 from gridwarden.daemon.http.tls import load_context
 from gridwarden.daemon.settings.checks import find_faults
@@ -79,6 +80,8 @@ def _trials(config: Config, *, write: bool) -> dict[str, Findings]:
         trials[f"datasource {name}"] = examine_datasource(datasource)
     if config.rucio:
         trials["rucio"] = examine_rucio(config.rucio, config.placement.disk_expression)
+        if is_default_catalog(config):
+            trials["rucio as a catalog"] = examine_rucio_catalog(config)
     return trials
 
 
