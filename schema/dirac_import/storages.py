@@ -22,6 +22,7 @@ _SPOKEN = {
 }
 _FOR_FTS_ONLY = ("srm", "gsiftp")
 _STATUS_TYPES = {"ReadAccess", "WriteAccess", "CheckAccess", "RemoveAccess"}
+_OF_SPACE_REPORTS = {"OccupancyLFN", "OccupancyPlugin", "SpaceReservation"}
 _UNDERSTOOD = {"Alias", "BaseSE", "BackendType", "SEType", "VO", *_STATUS_TYPES}
 
 
@@ -100,11 +101,20 @@ def _storage(element: Section, vo: str, access: Table) -> Table:
         tape=re.search("T[1-9]", option(element, "SEType")) is not None,
         space_token=next(filter(None, (option(door, "SpaceToken") for door in usable)), None),
     )
+    storage |= _space_report(element)
     if _scheme(main) == "s3":
         return storage | _s3_access(main)
     if _scheme(main) in ("root", "roots"):
         return storage | given(credentials=access.get("credentials"))
     return storage | (access if _scheme(main) in ("davs", "https") else {})
+
+
+def _space_report(element: Section) -> Table:
+    """DIRAC's other ways of finding the occupancy are not reports that a URL leads to."""
+    report = option(element, "OccupancyLFN")
+    if option(element, "OccupancyPlugin") != "WLCGAccountingHTTPJson" or "://" not in report:
+        return {}
+    return given(space_report=report, space_share=option(element, "SpaceReservation"))
 
 
 def _scheme(door: Section) -> str:
@@ -148,7 +158,8 @@ def _place(storage: Table) -> object:
 
 def _note_unused(draft: Draft, place: str, element: Section) -> None:
     options = {name for name, value in element.items() if isinstance(value, str)}
-    if unused := sorted(options - _UNDERSTOOD):
+    understood = _UNDERSTOOD | (_OF_SPACE_REPORTS if _space_report(element) else set())
+    if unused := sorted(options - understood):
         draft.omit(place, f"options without a counterpart: {', '.join(unused)}")
     for name in sorted(options & _STATUS_TYPES):
         if element[name] != "Active":

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import tomllib
@@ -19,7 +20,8 @@ TEXT = SAMPLE.read_text(encoding="utf-8")
 
 def gridwarden(*arguments):
     command = [sys.executable, "-m", "gridwarden.daemon", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
+    ascii_locale = os.environ | {"PYTHONIOENCODING": "ascii:backslashreplace"}
+    done = subprocess.run(command, env=ascii_locale, capture_output=True, encoding="utf-8")
     assert not done.returncode, done.stdout + done.stderr
     return done
 
@@ -64,6 +66,8 @@ def test_storages_inherit_and_those_in_one_place_say_so():
             "other_urls": ["srm://srm.example.org:8443/srm/managerv2?SFN=/data/tape"],
             "tape": True,
             "space_token": "ALDER-TAPE",
+            "space_report": "https://se.example.org:3880/api/v1/srr",
+            "space_share": "alder-tape",
         },
     }
 

@@ -39,7 +39,8 @@ def dirac(
     if as_json:
         print_json({**settings, "toml": toml, "omissions": omissions})
         return
-    print(toml, end="")
+    # TOML is UTF-8, whatever the locale.
+    typer.echo(toml.encode(), nl=False)
     for omission in omissions:
         print(f"not carried over: {plain(omission)}", file=sys.stderr)
 

@@ -72,6 +72,7 @@ async def _plan_copy(file: LockedFile, target: str, tries: Tries) -> Transfer | 
         raise FtsFinalError(tries.final)
     if pending := await file.pending_deletion(target):
         raise pending
+    await file.check_addition(target)
     routes: dict[str, Transfer] = {}
 
     async def consider(avoided: Mapping[str, Exception], source: str) -> None:
