@@ -14,6 +14,7 @@ from gridwarden.handlers.requests.lookups import Lookups
 from gridwarden.handlers.requests.reports import Reports
 from gridwarden.handlers.requests.store import Stored
 from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.paging import fetch_fitting
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.work.pacing import paced
 from gridwarden.schema import limits
@@ -78,7 +79,8 @@ class Queries:
 async def page(
     connection: Connection, wanted: RequestFilter, limit: int, after: int | None, newest: bool
 ) -> Page[Request]:
-    found, total = await _select(connection, sql.page, wanted, limit, after, newest)
+    statement, values, total = await _select(connection, sql.page, wanted, limit, after, newest)
+    found = await connection.fetch(statement, *values)
     requests = {
         row["id"]: Stored.load(row).request async for row in paced(found[:limit]) if row["document"]
     }
@@ -91,7 +93,8 @@ async def rows(
     def read(row: Record) -> RequestRow:
         return RequestRow.model_validate(dict(row))
 
-    found, total = await _select(connection, sql.rows, wanted, limit, after, newest)
+    statement, values, total = await _select(connection, sql.rows, wanted, limit, after, newest)
+    found, limit = await fetch_fitting(connection, statement, *values, limit=limit)
     return cut_page(found, limit, total, read, itemgetter("id"))
 
 
@@ -112,8 +115,8 @@ async def _select(
     limit: int,
     after: int | None,
     newest: bool,
-) -> tuple[list[Record], int]:
-    """The rows for one page, and how many requests pass the filter."""
+) -> tuple[str, list[object], int]:
+    """The statement for one page, its arguments, and how many requests pass the filter."""
     conditions, values = condition_of(wanted)
     total = await connection.fetchval(sql.count.format(conditions=conditions), *values)
     if after is not None:
@@ -125,4 +128,4 @@ async def _select(
         limit=f"${len(values) + 1}",
         most_bytes=limits.PAGE_BYTES,
     )
-    return await connection.fetch(statement, *values, rows_to_fetch(limit)), total
+    return statement, [*values, rows_to_fetch(limit)], total

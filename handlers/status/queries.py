@@ -11,6 +11,7 @@ import orjson
 from pydantic import TypeAdapter
 
 from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.paging import fetch_fitting
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.status import store, tables
 from gridwarden.handlers.status.availability import AvailabilityReports
@@ -152,7 +153,8 @@ async def elements(
     after = _position(cursor, _ROW_CURSOR) if cursor else ("",) * 4
     async with connection.transaction():
         await connection.execute(sql.plan_for_the_values)
-        records = await connection.fetch(_PAGE, *astuple(wanted), *after, rows_to_fetch(limit))
+        values = (*astuple(wanted), *after, rows_to_fetch(limit))
+        records, limit = await fetch_fitting(connection, _PAGE, *values, limit=limit)
         total = await connection.fetchval(_COUNT, *astuple(wanted))
     rows = [store.row_from(record) for record in records]
     return cut_page(rows, limit, total, as_element, lambda row: _cursor(*store.key_of(row)))

@@ -15,7 +15,7 @@ from gridwarden.schema import limits
 from gridwarden.schema.faults import ConflictError, NotFoundError
 from gridwarden.schema.names import Name
 from gridwarden.schema.request_digest import digest
-from gridwarden.schema.request_limits import check_counts
+from gridwarden.schema.request_limits import read_request
 from gridwarden.schema.request_search import RequestSearch
 from gridwarden.schema.requests import FileStatus, Request, RequestStatus
 from gridwarden.schema.times import Instant
@@ -46,8 +46,7 @@ class ReqManager(Service):
     async def put(self, caller: Caller, request: str) -> int:
         """With a `RequestID`, it replaces: agents give requests back so, and operators retry."""
         wire = read_owned(request, caller, self._callers.registry)
-        check_counts(wire, self._daemon.config.requests.max_files)
-        new = Request.model_validate(wire)
+        new = await read_request(wire, self._daemon.config.requests.max_files)
         if not (request_id := new.request_id):
             return await self._commands.submit(new, caller.acting())
         old = await self._queries.get(request_id)

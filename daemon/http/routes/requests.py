@@ -12,7 +12,7 @@ from gridwarden.daemon.http.dependencies import Operating, Paging, Reader, Runni
 from gridwarden.schema.commands import Reasoned
 from gridwarden.schema.names import Name
 from gridwarden.schema.pages import Page, page_of
-from gridwarden.schema.request_limits import check_counts
+from gridwarden.schema.request_limits import read_request
 from gridwarden.schema.request_reports import (
     Activity,
     BulkCommand,
@@ -41,10 +41,15 @@ RequestId = Annotated[int, Path(ge=0, lt=2**63)]
 Submitted = Annotated[Request, Body()]
 
 
-async def _check_counts(call: HttpRequest, _: Operating, daemon: Running) -> None:
-    """FastAPI runs a dependency before it validates the body."""
-    with suppress(JSONDecodeError, UnicodeDecodeError):  # The validation will name these.
-        check_counts(await call.json(), daemon.config.requests.max_files)
+async def _read_ahead(call: HttpRequest, _: Operating, daemon: Running) -> None:
+    """FastAPI would validate any number of files, and on the event loop.
+
+    It runs this first, and then finds the operations of the body validated already.
+    """
+    with suppress(JSONDecodeError, UnicodeDecodeError):  # FastAPI will name these.
+        wire = await call.json()
+        request = await read_request(wire, daemon.config.requests.max_files)
+        wire |= {key: request.operations for key in wire if key.lower() == "operations"}
 
 
 async def _filter(
@@ -116,7 +121,7 @@ async def list_request_rows(
     )
 
 
-@router.post("/requests", status_code=201, dependencies=[Depends(_check_counts)])
+@router.post("/requests", status_code=201, dependencies=[Depends(_read_ahead)])
 async def create_request(request: Submitted, caller: Operating, daemon: Running) -> Request:
     """Submit one request and get it back as stored. Unlike a message, a bad one is not kept."""
     return await daemon.jobs.requests.commands.create(request, caller.acting(""))
@@ -188,7 +193,7 @@ async def get_request(request_id: RequestId, _: Reader, daemon: Running) -> Requ
     return await daemon.jobs.requests.queries.get(request_id)
 
 
-@router.put("/requests/{request_id}", dependencies=[Depends(_check_counts)])
+@router.put("/requests/{request_id}", dependencies=[Depends(_read_ahead)])
 async def update_request(
     request_id: RequestId,
     request: Submitted,
