@@ -93,6 +93,22 @@ def deductions_follow_from_the_graph(evidence):
         yield from _differences(f"snapshot {number}", found, [*alarms, *states.items()])
 
 
+def calls_follow_the_matches(evidence):
+    done, undone = {}, set()
+    for phase, run, target in evidence.calls:
+        if phase == "do":
+            done[run] = target
+        else:
+            undone.add(run)
+            if run not in done:
+                yield f"run {run} on {target} was undone before it was done"
+    last = evidence.graphs[-1]
+    down = {name for name, vertex in last.vertices.items() if vertex.get("name") == "host down"}
+    matched = [target for source, label, target in last.edges if label == "on" and source in down]
+    standing = [target for run, target in done.items() if run not in undone]
+    yield from _differences("the webhook", standing, matched)
+
+
 def only_owners_write(evidence):
     owners = {}
     for daemon, verb, thing in evidence.deeds:
@@ -119,6 +135,7 @@ CHECKS = (
     events_are_delivered,
     graph_events_apply_in_order,
     deductions_follow_from_the_graph,
+    calls_follow_the_matches,
     only_owners_write,
     rucio_has_the_wished_rules,
     daemons_stay_up,

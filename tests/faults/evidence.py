@@ -3,14 +3,17 @@
 import asyncio
 import hashlib
 import json
+import re
 from collections import Counter
 from dataclasses import dataclass
 
 import aio_pika
 
 from tests.faults.cluster import STORAGES, SUBSCRIBER, connected
-from tests.faults.load import Ledger
+from tests.faults.load import RUCIO_FOLDER, Ledger
 
+# Rucio wants a file below its scope and two folders that come from a hash.
+_RUCIO_LAYOUT = re.compile(f"^/vo/[0-9a-f]{{2}}/[0-9a-f]{{2}}(?={RUCIO_FOLDER})")
 _TRACERS = """
     SELECT name FROM element_history WHERE reason = 'Retired'
     UNION ALL SELECT name FROM requests
@@ -58,6 +61,8 @@ class Evidence:
     deeds: list[tuple[str, str, str]]
     """Who takes or writes what."""
     rules: list[tuple[str, str]]
+    calls: list[tuple[str, str, str]]
+    """Phase, run and target of each call that the webhook took."""
 
 
 async def rows(connection, statement):
@@ -101,27 +106,42 @@ async def gather(cluster, ledger, crashes, graphs, received):
                 "deeds": await read_deeds(connection),
             }
     rules = await asyncio.to_thread(cluster.rucio.rules)
-    stored = await asyncio.to_thread(_read_storages, cluster.folder)
-    received += await _drain(cluster.rabbit.url)
+    stored = await asyncio.to_thread(_read_storages, cluster)
+    tables["catalog"] |= await asyncio.to_thread(_read_rucio, cluster.rucio, ledger)
+    received += await _drain(cluster.rabbits[0].url)
     return Evidence(
         ledger,
         crashes,
         [*graphs, graph],
         stored=stored,
         received=received,
-        rules=[(rule["name"], rule["rse_expression"]) for rule in rules if not rule["expires_at"]],
+        rules=[
+            (rule["name"], rule["rse_expression"])
+            for rule in rules
+            if not rule["expires_at"] and rule["did_type"] != "FILE"
+        ],
+        calls=list(cluster.callee.calls),
         **tables,
     )
 
 
-def _read_storages(folder):
+def _read_storages(cluster):
     stored = {}
     for storage in STORAGES:
-        for path in (folder / storage).rglob("*"):
+        for path in (root := cluster.root_of(storage)).rglob("*"):
             if path.is_file():
-                digest = hashlib.sha256(path.read_bytes()).hexdigest()
-                stored[storage, f"/{path.relative_to(folder / storage)}"] = digest
+                name = _RUCIO_LAYOUT.sub("", f"/{path.relative_to(root)}")
+                stored[storage, name] = hashlib.sha256(path.read_bytes()).hexdigest()
     return stored
+
+
+def _read_rucio(rucio, ledger):
+    dids = [{"scope": "vo", "name": lfn} for lfn in ledger.files if lfn.startswith(RUCIO_FOLDER)]
+    files = rucio.call("POST", "/replicas/list", {"dids": dids, "all_states": True}) if dids else []
+    return {
+        file["name"]: {rse for rse, state in file["states"].items() if state == "AVAILABLE"}
+        for file in files
+    }
 
 
 async def _drain(url):

@@ -6,25 +6,45 @@ import signal
 import time
 from collections import Counter
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gridwarden.handlers.spine.work.leases import LEASE
+from tests.faults.cluster import DATABASE_ERRORS, connected
+from tests.services.waiting import eventually
 
+_BROKER = "the broker"
 _PAST_THE_LEASES = LEASE.total_seconds() + 3
 # Faults that last are rare, so that most blows land on a system which is at work.
 WEIGHTS = {
-    "kill_daemon": 12,
-    "freeze_daemon": 3,
-    "isolate_daemon": 1.5,
-    "restart_postgres": 5,
-    "crash_postgres": 5,
-    "restart_rabbit": 2,
-    "kill_rabbit": 2,
-    "cut_database": 15,
-    "cut_broker": 15,
-    "lose_database_answers": 20,
-    "lose_broker_traffic": 20,
+    "kill_daemon": 7,
+    "freeze_daemon": 0.8,
+    "isolate_daemon": 0.6,
+    "sever_locks": 4,
+    "revoke_leases": 5,
+    "restart_postgres": 2.5,
+    "crash_postgres": 2.5,
+    "restart_rabbit": 0.3,
+    "kill_rabbit": 0.3,
+    "cut_database": 14,
+    "cut_broker": 13,
+    "lose_database_answers": 14,
+    "lose_broker_traffic": 14,
+    "lose_catalog": 6,
+    "lose_storage": 6,
+    "fail_calls": 6,
 }
+REPLICATED_WEIGHTS = WEIGHTS | {"promote_replica": 2, "lose_broker_node": 2}
+_HOLDS_A_LEASE = """
+    SELECT FROM requests, LATERAL (
+        SELECT daemon FROM witness.deeds WHERE thing = 'request ' || id AND verb = 'takes'
+        ORDER BY position DESC LIMIT 1
+    ) AS latest
+    WHERE stage = 'leased' AND leased_until > now() AND daemon = $1
+"""
+_END_LEASES = """
+    UPDATE requests SET leased_until = now()
+    WHERE id IN (SELECT id FROM requests WHERE stage = 'leased' FOR UPDATE SKIP LOCKED)
+"""
 
 
 @dataclass(frozen=True)
@@ -40,11 +60,11 @@ class Fault:
     """From 0 to 1."""
 
 
-def plan(seed, count, spacing):
+def plan(seed, count, spacing, weights=WEIGHTS):
     """Every kind comes once before any comes twice."""
     rng = random.Random(seed)
-    kinds = rng.sample(list(WEIGHTS), len(WEIGHTS))
-    kinds += rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=count)
+    kinds = rng.sample(list(weights), len(weights))
+    kinds += rng.choices(list(weights), list(weights.values()), k=count)
     return [
         Fault(
             kind,
@@ -68,6 +88,8 @@ class Injector:
         self._say = say
         self._gripped = set()
         self._last_blow = {}
+        # While one node of several is away, connections to the others can still be cut.
+        self._whole_broker = _BROKER if len(cluster.rabbits) == 1 else None
 
     async def run(self, faults):
         async with asyncio.TaskGroup() as tasks:
@@ -111,26 +133,85 @@ class Injector:
             node.database.mend()
             node.broker.mend()
 
+    async def sever_locks(self, fault):
+        """The standby takes over unknown to the owner, whose other sessions go on working."""
+        async with self._daemon(replace(fault, at_owner=True), self._cluster.postgres) as node:
+            await self._aim(fault, node.name)
+            node.database.sever_locks()
+            await asyncio.sleep(2)
+            self._load.burst()
+            await asyncio.sleep(1 + fault.length)
+
+    async def revoke_leases(self, fault):
+        """Leases end early, as if the database's clock had jumped, while their holder pauses."""
+        async with self._daemon(fault, needing=self._cluster.postgres) as node:
+            await self._aim(fault, node.name)
+            with suppress(*DATABASE_ERRORS):
+                async with connected(self._cluster.postgres.url()) as connection:
+                    with suppress(AssertionError):
+                        await eventually(lambda: connection.fetch(_HOLDS_A_LEASE, node.name), 2)
+                    node.daemon.process.send_signal(signal.SIGSTOP)
+                    await connection.execute(_END_LEASES, timeout=5)
+            await asyncio.sleep(2 + fault.length)
+            node.daemon.process.send_signal(signal.SIGCONT)
+
+    async def promote_replica(self, fault):
+        async with self._grip([self._cluster.postgres]) as postgres:
+            await self._aim(fault, "PostgreSQL")
+            lag = 0 if fault.length < 0.5 else 2 * fault.length
+            await postgres.switch_over(crash=fault.at_owner, address_lags=lag)
+
     async def restart_postgres(self, fault, how=signal.SIGINT):
         async with self._grip([self._cluster.postgres]) as postgres:
             await self._aim(fault, "PostgreSQL")
-            await postgres.stop(how)
+            await postgres.primary.stop(how)
             await asyncio.sleep(2 * fault.length)
-            await postgres.start()
+            await postgres.primary.start()
+            await postgres.until_in_step()
 
     async def crash_postgres(self, fault):
         """No checkpoint is written, so it comes back by replaying its log."""
         await self.restart_postgres(fault, signal.SIGQUIT)
 
-    async def restart_rabbit(self, fault, how=signal.SIGTERM):
-        async with self._grip([self._cluster.rabbit]) as rabbit:
+    async def restart_rabbit(self, fault, how=signal.SIGTERM, nodes=None):
+        nodes = nodes or self._cluster.rabbits
+        async with self._grip([_BROKER]):
             await self._aim(fault, "RabbitMQ")
-            await asyncio.to_thread(rabbit.stop, how)
-            await asyncio.to_thread(rabbit.start)
+            await asyncio.gather(*(asyncio.to_thread(node.stop, how) for node in nodes))
+            await asyncio.gather(*(asyncio.to_thread(node.start) for node in nodes))
             await asyncio.sleep(5)
 
     async def kill_rabbit(self, fault):
         await self.restart_rabbit(fault, signal.SIGKILL)
+
+    async def lose_broker_node(self, fault):
+        rabbits = self._cluster.rabbits
+        await self.restart_rabbit(
+            fault, signal.SIGKILL, [rabbits[int(fault.length * len(rabbits))]]
+        )
+
+    async def lose_catalog(self, fault):
+        await self._lose_service(fault, self._cluster.catalog, "Rucio")
+
+    async def lose_storage(self, fault):
+        await self._lose_service(fault, self._cluster.webdav, "WebDAV")
+
+    async def fail_calls(self, fault):
+        async with self._grip([self._cluster.callee]) as callee:
+            callee.trouble = "refuses" if fault.at_owner else "forgets"
+            await self._aim(fault, "the webhook")
+            await asyncio.sleep(0.5 + 2 * fault.length)
+            callee.trouble = None
+
+    async def _lose_service(self, fault, relay, name):
+        """Calls still arrive for a moment and get no answer. Then nothing arrives."""
+        async with self._grip([relay]):
+            await self._aim(fault, name)
+            relay.inward.clear()
+            await asyncio.sleep(0.5)
+            relay.refuse()
+            await asyncio.sleep(3 * fault.length)
+            relay.mend()
 
     async def cut_database(self, fault):
         async with self._daemon(fault, needing=self._cluster.postgres) as node:
@@ -138,7 +219,7 @@ class Injector:
             node.database.cut()
 
     async def cut_broker(self, fault):
-        async with self._daemon(fault, needing=self._cluster.rabbit) as node:
+        async with self._daemon(fault, needing=self._whole_broker) as node:
             await self._aim(fault, node.name)
             node.broker.cut()
 
@@ -150,7 +231,7 @@ class Injector:
 
     async def lose_broker_traffic(self, fault):
         """Acknowledgements and events are lost, or else deliveries and confirmations."""
-        async with self._daemon(fault, needing=self._cluster.rabbit) as node:
+        async with self._daemon(fault, needing=self._whole_broker) as node:
             await self._aim(fault, node.name)
             relay = node.broker
             direction = relay.outward if fault.length < 0.6 else relay.inward

@@ -20,7 +20,10 @@ from tests.faults.publisher import Publisher
 from tests.services.rucio import DISKS
 
 _DATASETS = 3
-_BURST_MESSAGES = 6
+_BURST_MESSAGES, _BURST_REQUESTS = 6, 2
+# Rucio takes far longer over a file than the built-in catalog does.
+_SHARE_IN_RUCIO = 0.02
+RUCIO_FOLDER = "/vo/rucio/"
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,7 @@ class Load:
     async def _feed(self, queue, stream, make, seconds):
         rng, numbers = random.Random(f"{self._seed} {stream}"), itertools.count()
         route = random.Random(f"{self._seed} {stream} route")
-        publisher = Publisher(self._cluster.rabbit.url)
+        publisher = Publisher([rabbit.url for rabbit in self._cluster.rabbits])
         self._publishers.append(publisher)
 
         async def send(message_id, items):
@@ -136,7 +139,8 @@ class Load:
         if queue == "graph-event":
             await send(f"{stream}-first", _traced(f"{stream}-first", _topology(stream)))
         async for hurried in self._pace(seconds):
-            for _ in range(_BURST_MESSAGES if hurried else 1):
+            burst = _BURST_REQUESTS if stream == "files" else _BURST_MESSAGES
+            for _ in range(burst if hurried else 1):
                 message_id = f"{stream}-{next(numbers)}"
                 await send(message_id, make(rng, message_id))
         if stream == "queued":
@@ -174,12 +178,15 @@ class Load:
     def _request(self, rng, message_id):
         first, second, third = rng.sample(STORAGES, 3)
         data = rng.randbytes(rng.choice([0, 1000, 50_000, 300_000]))
-        lfn, local = f"/vo/{rng.randrange(10)}/{message_id}", f"outgoing/{message_id}"
+        in_rucio = message_id == "files-1" or rng.random() < _SHARE_IN_RUCIO
+        folder = RUCIO_FOLDER if in_rucio else f"/vo/{rng.randrange(10)}/"
+        lfn, local = folder + message_id, f"outgoing/{message_id}"
+        catalog = {"Catalog": "Rucio" if in_rucio else "FileCatalog"}
         (self._cluster.folder / local).write_bytes(data)
         checksum = {"Checksum": f"{zlib.adler32(data):08x}", "ChecksumType": "ADLER32"}
 
         def step(kind, target, **fields):
-            return {"Type": kind, "TargetSE": target, "Files": [{"LFN": lfn}]} | fields
+            return {"Type": kind, "TargetSE": target, "Files": [{"LFN": lfn}]} | catalog | fields
 
         source = {"LFN": lfn, "PFN": str(self._cluster.folder / local), "Size": len(data)}
         two_copies = [

@@ -1,15 +1,16 @@
 """A publisher that repeats a message until the broker has confirmed it."""
 
 import asyncio
+import itertools
 
 import aio_pika
 
 
 class Publisher:
-    def __init__(self, url):
+    def __init__(self, urls):
         self.obstacle = None
         """What it is waiting for, if anything."""
-        self._url = url
+        self._urls = itertools.cycle(urls)
         self._connection = self._channel = None
 
     async def publish(self, queue, message_id, body):
@@ -28,7 +29,7 @@ class Publisher:
 
     async def _attempt(self, queue, message):
         if self._connection is None:
-            self._connection = await aio_pika.connect(self._url)
+            self._connection = await aio_pika.connect(next(self._urls))
             self._channel = await self._connection.channel(on_return_raises=True)
         await self._channel.default_exchange.publish(message, queue)
 

@@ -7,15 +7,14 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-import asyncpg
-
-from tests.faults.checks import CHECKS, daemons_stay_up, violations
-from tests.faults.cluster import connected, running_cluster
+from tests.faults.checks import CHECKS, daemons_stay_up, only_owners_write, violations
+from tests.faults.cluster import DATABASE_ERRORS, connected, running_cluster
 from tests.faults.evidence import Evidence, gather, read_graph
 from tests.faults.injector import Injector
-from tests.faults.load import Load
+from tests.faults.load import RUCIO_FOLDER, Load
 
 _RECOVERY_SECONDS = 180
+_NEVER_HEAL = {daemons_stay_up.__name__, only_owners_write.__name__}
 
 
 @dataclass
@@ -28,12 +27,16 @@ class Outcome:
     def report(self):
         evidence, done, takeovers = self.evidence, self.injector.done, self.injector.takeovers
         ledger, distinct = evidence.ledger, len({event["id"] for event in evidence.received})
+        in_rucio = sum(lfn.startswith(RUCIO_FOLDER) for lfn in ledger.files)
+        calls = len(set(evidence.calls))
         takes = [thing for _, verb, thing in evidence.deeds if verb == "takes"]
         yield f"{done.total()} faults in {self.seconds:.0f} s, at rest {self.recovery:.0f} s later"
         yield from (f"  {count:4} {kind.replace('_', ' ')}" for kind, count in done.most_common())
         yield f"{len(ledger.messages):,} messages confirmed, {len(evidence.rejected):,} rejections"
         yield f"  {sum(sent.invalid for sent in ledger.messages.values()):,} items were invalid"
         yield f"{len(evidence.requests):,} requests on {len(ledger.files):,} files"
+        yield f"  {in_rucio:,} of the files are in Rucio"
+        yield f"{calls:,} calls and undos, and {len(evidence.calls) - calls:,} repeats"
         yield f"{distinct:,} events, and {len(evidence.received) - distinct:,} repeats"
         yield f"{ledger.wishes_written:,} writes of pileups"
         yield f"{len(evidence.graphs):,} snapshots of the graph"
@@ -49,10 +52,11 @@ class Outcome:
             yield from (f"    {violation}" for violation in found[:10])
 
 
-async def run(folder, seed, faults, say=print):
+async def run(folder, seed, faults, say=print, **options):
+    """`options` are those of `running_cluster`."""
     # The publishers' library reports every lost connection at length, which buries all else.
     logging.getLogger("aiormq").setLevel(logging.CRITICAL)
-    async with running_cluster(folder) as cluster:
+    async with running_cluster(folder, **options) as cluster:
         load, graphs, received = Load(cluster, seed), [], []
         injector = Injector(cluster, load, say)
         await load.prepare()
@@ -74,8 +78,8 @@ async def run(folder, seed, faults, say=print):
             with suppress(FileNotFoundError):
                 evidence = await gather(cluster, load.ledger, injector.crashes, graphs, received)
                 recovery = time.monotonic() - ended
-                pending = violations(evidence).keys() - {daemons_stay_up.__name__}
-                if not pending or recovery > _RECOVERY_SECONDS:
+                pending = violations(evidence).keys()
+                if not pending or pending & _NEVER_HEAL or recovery > _RECOVERY_SECONDS:
                     return Outcome(evidence, injector, ended - began, recovery)
                 say(f"not yet: {', '.join(sorted(pending))}".replace("_", " "))
 
@@ -83,9 +87,7 @@ async def run(folder, seed, faults, say=print):
 async def _watch_graph(cluster, graphs):
     while True:
         await asyncio.sleep(1)
-        with suppress(
-            OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError
-        ):
+        with suppress(*DATABASE_ERRORS):
             async with connected(cluster.postgres.url()) as connection:
                 while True:
                     graph = await read_graph(connection)

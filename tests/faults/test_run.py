@@ -90,6 +90,10 @@ DAMAGE = {
         "lacks": lambda e: next(graph for graph in e.graphs if graph.states).states.popitem(),
         "should not have": skip_an_undo,
     },
+    checks.calls_follow_the_matches: {
+        "before it was done": lambda e: e.calls.insert(0, ("undo", *e.calls[0][1:])),
+        "should not have": lambda e: e.calls.append(("do", "never undone", "nowhere")),
+    },
     checks.only_owners_write: {"belonged to successor": write_after_a_takeover},
     checks.rucio_has_the_wished_rules: {
         "lacks": lambda e: e.rules.pop(),

@@ -20,6 +20,8 @@ CREATE TABLE witness.deeds (
     thing     text
 );
 
+CREATE INDEX ON witness.deeds (thing, position) WHERE verb = 'takes';
+
 -- Arguments: the verb, the thing's name, and perhaps a column that completes the name.
 CREATE FUNCTION witness.deed() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
