@@ -14,14 +14,6 @@ from tests.requests.rucio_grid import rucio_grid  # noqa: F401
 from tests.services.database import execute
 from tests.services.rucio import CERN, RucioServer, rucio_server  # noqa: F401
 
-OTHER_VO = """
-from rucio.core.vo import add_vo
-from rucio.db.sqla.constants import DatabaseOperationType
-from rucio.db.sqla.session import db_session
-with db_session(DatabaseOperationType.WRITE) as session:
-    add_vo("abc", "another VO", "nobody@example.invalid", session=session)
-"""
-
 
 async def test_the_reaper_drops_what_was_removed_and_spares_what_remains(rucio_grid):  # noqa: F811
     lab, server = await rucio_grid.start(), rucio_grid.account.server
@@ -47,12 +39,11 @@ async def test_the_reaper_drops_what_was_removed_and_spares_what_remains(rucio_g
 
 async def test_each_vo_has_its_own_files(postgres, tmp_path):
     await execute(postgres(), f"CREATE DATABASE {(name := f'rucio_vos_{os.getpid()}')}")
-    with RucioServer(tmp_path, postgres(name), several_vos=True) as server:
-        server.run("python", "-c", OTHER_VO)
+    with RucioServer(tmp_path, postgres(name), vos=("abc", "xyz")) as server:
         file = FileRecord("/vo/f", 12, "ADLER32", "0000beef")
         login = {"url": server.url, "account": "root", "username": "root", "password": "root"}
         first, other, unknown = (
-            RucioCatalog(RucioSettings(**login, vo=vo)) for vo in ("def", "abc", "xyz")
+            RucioCatalog(RucioSettings(**login, vo=vo)) for vo in ("abc", "xyz", None)
         )
         assert await first.register([Registration(file, CERN)]) == [None]
         assert list(await first.look_up([file.lfn])) == [file.lfn]

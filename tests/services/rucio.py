@@ -50,10 +50,15 @@ _POLICY = {
     ),
 }
 _BOOTSTRAP = """
-from rucio.db.sqla import models, session, util
+import sys
+from rucio.db.sqla import constants, models, session, util
 models.register_models(session.get_engine())
 util.create_base_vo()
 util.create_root_account()
+for name in sys.argv[1:]:
+    from rucio.core.vo import add_vo
+    with session.db_session(constants.DatabaseOperationType.WRITE) as writing:
+        add_vo(name, name, "nobody@example.invalid", session=writing)
 """
 _numbers = itertools.count()
 
@@ -63,9 +68,10 @@ def did_path(name, scope="cms"):
 
 
 class RucioServer:
-    def __init__(self, folder, database_url, *, several_vos=False):
+    def __init__(self, folder, database_url, *, vos=()):
+        """With `vos`, the server has those and `call` acts in the first."""
         self.database_url = database_url
-        self._several_vos = several_vos
+        self._vos = vos
         self.url = f"http://127.0.0.1:{free_port()}"
         self._folder = folder
         self._tools = tool_environment("rucio", "rucio==41.5.1", "gunicorn>=27", "psycopg[binary]")
@@ -79,7 +85,7 @@ class RucioServer:
 
     def __enter__(self):
         self._configure()
-        self.run("python", "-c", _BOOTSTRAP)
+        self.run("python", "-c", _BOOTSTRAP, *self._vos)
         options = ["--bind", self.url.removeprefix("http://"), "--threads", "4", "--timeout", "0"]
         application = "rucio.web.rest.flaskapi.v1.main:application"
         with (self._folder / "server.log").open("wb") as log:
@@ -110,9 +116,9 @@ class RucioServer:
             (self._folder / "policy" / name).write_text(text)
         database = self.database_url.replace("postgresql", "postgresql+psycopg", 1)
         sections = {
-            "common": f"loglevel = WARNING\nmulti_vo = {self._several_vos}",
+            "common": "loglevel = WARNING" + "\nmulti_vo = True" * bool(self._vos),
             "database": f"default = {database.replace('%', '%%')}\nschema = public",
-            "policy": "package = policy\npackage-def = policy\npackage-abc = policy",
+            "policy": "package = policy",
             # Otherwise Rucio would look for a memcached on its usual port.
             "cache": f"url = unix:{self._folder}/no-cache",
             "bootstrap": "userpass_identity = root\nuserpass_pwd = root",
@@ -133,6 +139,8 @@ class RucioServer:
 
     def token(self, account, password):
         login = {"Account": account, "Username": account, "Password": password}
+        if self._vos:
+            login["VO"] = self._vos[0]
         headers = {f"X-Rucio-{key}": value for key, value in login.items()}
         with self._open("GET", "/auth/userpass", None, headers) as reply:
             return reply.headers["X-Rucio-Auth-Token"]
