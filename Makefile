@@ -32,7 +32,7 @@ faults: .venv/with-dev compiled
 	$(BIN)/python -m tests.faults --seed $(SEED) --faults $(FAULTS)
 
 simulation: .venv/with-dev compiled
-	$(BIN)/python -m tests.simulation --seed $(SEED) --incidents-a-day 1 2:30 10:20 50:10
+	$(BIN)/python -m tests.simulation --seed $(SEED) --incidents-a-day 1 2:20 5:15 12:15 50:10
 
 bench: .venv/with-dev .venv/with-bench compiled
 	$(BIN)/python -m benchmarks $(LOADS)

@@ -20,6 +20,7 @@ def check(
     ] = None,
     config: ConfigOption = None,
     as_json: AsJson = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
 ) -> None:
     """Validate the configuration and templates. Exits with 1 on a fault."""
     from gridwarden.client.configuration import find_config
@@ -37,7 +38,7 @@ def check(
         faults = find_faults_in(file, [each for each in named if each not in settings_files])
     except FaultyFileError as error:
         faults = error.faults
-    ok = all(fault.warning for fault in faults)
+    ok = all(fault.warning and not strict for fault in faults)
     if as_json:
         print_json({"ok": ok, "faults": list(map(asdict, faults))})
     else:

@@ -35,4 +35,4 @@ def reload(reason: Reason = "", as_json: AsJson = False) -> None:
     if as_json:
         print_json(answer)
     else:
-        print(*map(plain, answer["warnings"]), "reloaded", sep="\n")
+        print(*map(plain, [*answer.get("changes", ()), *answer["warnings"]]), "reloaded", sep="\n")

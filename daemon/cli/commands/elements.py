@@ -187,6 +187,20 @@ def token(
 
 
 @elements.command()
+def retire(
+    names: ElementNames, reason: NeededReason, family: FamilyOption = None, as_json: AsJson = False
+) -> None:
+    """Forget elements with their bans and downtimes. The requests that they hold then fail."""
+    page = remote.call(
+        "POST", f"{_PATH}/retire", {"name": names, "element": family, "reason": reason}
+    )
+    if as_json:
+        print_json(page)
+    else:
+        print("retired", plain(list(dict.fromkeys(row["name"] for row in page["items"]))))
+
+
+@elements.command()
 def evaluate(
     name: str,
     family: FamilyOption = None,

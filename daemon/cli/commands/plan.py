@@ -32,6 +32,7 @@ def plan(
         print_json(result)
         return
     rows = [*_scenario_changes(result["scenarios"]), *_status_changes(result["status"])]
+    rows += _storage_changes(result.get("storages", ()))
     if rows:
         columns = ("would", "what", "change", "because")
         print_table((dict(zip(columns, row, strict=True)) for row in rows), *columns)
@@ -78,6 +79,16 @@ def _status_changes(plan: Any) -> Iterator[tuple[str, ...]]:
             yield verb, _row_name(row), change, row["reason"]
     for row in plan["retired"]:
         yield "retire", _row_name(row), "", "the storage is no longer configured"
+
+
+def _storage_changes(storages: Any) -> Iterator[tuple[str, ...]]:
+    for storage in storages:
+        count, name = storage["requests"], storage["name"]
+        if storage["change"] == "keep":
+            yield "keep", name, "", storage["reason"]
+        if count:
+            verb = "resume" if storage["change"] == "release" else "hold"
+            yield verb, f"{count:,} request{'s' * (count > 1)} for {name}", "", storage["reason"]
 
 
 def _row_name(row: Any) -> str:
