@@ -2,9 +2,8 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
 from typing import Any, TypeVar, cast
 
 from gridwarden.handlers.connectors.keyring import Keyring
@@ -35,14 +34,19 @@ class Endpoint:
         self.calls = asyncio.Semaphore(settings.max_calls)
         # Threads of its own, so that a hung mount or server holds up no other storage.
         self.threads = ThreadPoolExecutor(2 * settings.max_transfers + settings.max_calls, name)
-        self._notes = cache(lambda kind: kind())
+        self._notes: dict[type, Any] = {}
 
-    def notes(self, kind: type[Notes]) -> Notes:
+    def notes(self, kind: type[Notes], *arguments: object) -> Notes:
         """This storage's one instance of `kind`, which lasts until the settings change."""
-        return cast(Notes, self._notes(cast(Any, kind)))
+        if kind not in self._notes:
+            self._notes[kind] = kind(*arguments)
+        return cast(Notes, self._notes[kind])
 
     async def in_thread(self, call: Callable[..., Result], *arguments: object) -> Result:
-        """Run a blocking call, and raise `TimeoutError` if it outlasts the storage's timeout."""
+        return await self.wait_for(self.threads.submit(call, *arguments))
+
+    async def wait_for(self, running: Future[Result]) -> Result:
+        """The result of a call in a thread. Raises `TimeoutError` after the storage's timeout."""
         loop = asyncio.get_running_loop()
         woken = loop.create_future()
 
@@ -54,7 +58,6 @@ class Endpoint:
             with suppress(RuntimeError):  # The loop has closed.
                 loop.call_soon_threadsafe(wake)
 
-        running = self.threads.submit(call, *arguments)
         running.add_done_callback(wake_from_thread)
         timer = loop.call_later(self.settings.timeout.total_seconds(), wake)
         try:
