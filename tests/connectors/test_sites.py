@@ -1,8 +1,11 @@
 """Storage as sites run it: without rename, behind several doors, and with a space report."""
 
 import asyncio
+import errno
 import hashlib
 import json
+import os
+import stat
 import sys
 import time
 from collections import Counter
@@ -265,3 +268,29 @@ async def test_another_package_adds_a_protocol(
         await copy(source, target, "/large")
     await target.remove(LFN)
     assert (await get(source, "/back"), await target.exists(LFN)) == (b"abc", False)
+
+
+async def test_small_local_files_share_their_flushes(source, disk, open_storages, monkeypatch):
+    area, flushed = disk.area(), []
+    [target] = open_storages(TARGET=area.settings)
+    lfns = [f"/{number}" for number in range(50)]
+    await asyncio.gather(*(put(source, lfn, b"abc") for lfn in lfns))
+    monkeypatch.setattr(os, "fsync", lambda file: flushed.append(os.fstat(file).st_ino))
+    copies = (copy(source, target, lfn, size=3) for lfn in ["/absent", *lfns])
+    absent, *_ = await asyncio.gather(*copies, return_exceptions=True)
+    assert isinstance(absent, errors.MissingFileError) and files_in(area.folder) == sorted(lfns)
+    assert {path.stat().st_ino for path in area.folder.iterdir()} < set(flushed)
+    assert 0 < flushed.count(area.folder.stat().st_ino) < 25
+
+
+async def test_a_failed_flush_fails_the_copy(source, disk, open_storages, monkeypatch):
+    def fsync(file):
+        if stat.S_ISREG(os.fstat(file).st_mode):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    area = disk.area()
+    await put(source, LFN, b"abc")
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(errors.StorageFullError):
+        await copy(source, open_storages(TARGET=area.settings)[0], LFN)
+    assert files_in(area.folder) == []

@@ -15,7 +15,7 @@ from gridwarden.handlers.connectors.credentials import (
 )
 from gridwarden.handlers.connectors.storage import addresses
 from gridwarden.handlers.connectors.storage.checksums import ADLER32, Checksum, Digest, Fingerprint
-from gridwarden.handlers.connectors.storage.endpoint import Endpoint, Result
+from gridwarden.handlers.connectors.storage.endpoint import SMALL_BYTES, Endpoint, Result
 from gridwarden.handlers.connectors.storage.errors import (
     RENAME_HINT,
     BadPathError,
@@ -178,10 +178,13 @@ class Storage(ABC):
                 return await self._stored_checksum(self.checked(lfn), algorithm)
         return None
 
-    async def measure(self, lfn: str, algorithm: str = ADLER32) -> Fingerprint:
-        """Read the whole file."""
+    async def measure(
+        self, lfn: str, algorithm: str = ADLER32, *, small: bool = False
+    ) -> Fingerprint:
+        """Read the whole file. One that is known to be `small` counts as a short call."""
         digest = Digest(algorithm)
-        async with self._call(lfn), aclosing(self.read(lfn)) as chunks:
+        slot = self.endpoint.short_calls if small else self.endpoint.calls
+        async with slot, aclosing(self.read(lfn)) as chunks:
             async for chunk in chunks:
                 digest.update(chunk)
         return digest.fingerprint()
@@ -212,7 +215,7 @@ class Storage(ABC):
             raise NotOnlineError(
                 self.name, f"it keeps no {algorithm} checksum of {lfn}, which may be only on tape"
             )
-        measured = await self.measure(lfn, algorithm)
+        measured = await self.measure(lfn, algorithm, small=found.size <= SMALL_BYTES)
         if measured.size != found.size:
             raise UnavailableError(self.name, f"{lfn} changed or was cut short while being read")
         return measured
@@ -361,7 +364,7 @@ class Storage(ABC):
 
     @asynccontextmanager
     async def _call(self, lfn: str) -> AsyncIterator[None]:
-        async with self.endpoint.calls:
+        async with self.endpoint.short_calls:
             with self._translating(lfn):
                 yield
 

@@ -13,6 +13,8 @@ from gridwarden.schema.config.storage import StorageSettings
 Result = TypeVar("Result")
 Notes = TypeVar("Notes")
 
+SMALL_BYTES = 2**16
+_SMALL_AT_ONCE = 128
 _THREAD_GRACE_SECONDS = 2
 
 
@@ -32,6 +34,12 @@ class Endpoint:
         self.inner_storages: Mapping[str, str] = {}
         self.transfers = asyncio.Semaphore(settings.max_transfers)
         self.calls = asyncio.Semaphore(settings.max_calls)
+        # The default limits spare a server or a disk's head. Small local files burden neither,
+        # and cost least in large groups.
+        limited = {"max_transfers", "max_calls"} & settings.model_fields_set
+        roomy = settings.protocol == "file" and not settings.tape and not limited
+        self.small_transfers = asyncio.Semaphore(_SMALL_AT_ONCE) if roomy else self.transfers
+        self.short_calls = asyncio.Semaphore(_SMALL_AT_ONCE) if roomy else self.calls
         # Threads of its own, so that a hung mount or server holds up no other storage.
         self.threads = ThreadPoolExecutor(2 * settings.max_transfers + settings.max_calls, name)
         self._notes: dict[type, Any] = {}

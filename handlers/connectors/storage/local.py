@@ -18,11 +18,10 @@ from gridwarden.handlers.connectors.storage.base import (
     Storage,
 )
 from gridwarden.handlers.connectors.storage.checksums import Fingerprint
-from gridwarden.handlers.connectors.storage.endpoint import Result
+from gridwarden.handlers.connectors.storage.endpoint import SMALL_BYTES, Result
 from gridwarden.handlers.connectors.storage.local_folders import Folders, Groups, refuse_link
 from gridwarden.handlers.connectors.storage.locality import Locality, Stat
 
-_SMALL_BYTES = 2**18
 # Flushing as it goes keeps the last flush of a large file within the timeout.
 _FLUSH_BYTES = 256 * 2**20
 _ERRORS: dict[int | None, type[errors.StorageError]] = {
@@ -41,7 +40,7 @@ _ERRORS: dict[int | None, type[errors.StorageError]] = {
 
 class LocalStorage(Storage):
     async def read_back(self, lfn: str, sent: Fingerprint) -> Fingerprint:
-        return await self.measure(lfn, sent.checksum.algorithm)
+        return await self.measure(lfn, sent.checksum.algorithm, small=sent.size <= SMALL_BYTES)
 
     async def _check_arrival(self, lfn: str, written: Fingerprint) -> None:
         """A file system's word on a rename is good."""
@@ -72,7 +71,7 @@ class LocalStorage(Storage):
             folder, name = folders.holding(lfn)
             size = _file_status(folder, name).st_size
             file = FileIO(os.open(name, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=folder))
-            if size > _SMALL_BYTES:
+            if size > SMALL_BYTES:
                 return file
             with file:
                 return file.readall()
@@ -97,7 +96,7 @@ class LocalStorage(Storage):
             folders.flush_later(file.fileno())
 
         async with aclosing(content()) as chunks:
-            if size <= _SMALL_BYTES:
+            if size <= SMALL_BYTES:
                 await self._briefly(partial(write_whole, b"".join([each async for each in chunks])))
                 return
             with await self._briefly(create) as file:

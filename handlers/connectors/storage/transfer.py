@@ -21,6 +21,7 @@ import structlog
 
 from gridwarden.handlers.connectors.storage.base import CHUNK_BYTES, Storage
 from gridwarden.handlers.connectors.storage.checksums import ADLER32, Checksum, Fingerprint
+from gridwarden.handlers.connectors.storage.endpoint import SMALL_BYTES
 from gridwarden.handlers.connectors.storage.errors import (
     BadTransferError,
     LostFileError,
@@ -75,18 +76,21 @@ async def copy(
     transfer = (_ByRename if target.renames else _InPlace)(
         source, source_lfn or lfn, target, lfn, size, checksum, before_publish, take_back
     )
-    async with _turn(while_queued, source, target):
+    async with _turn(while_queued, size, source, target):
         return await transfer.run(replace=replace and checksum is not None)
 
 
 @asynccontextmanager
-async def _turn(while_queued: Span, *storages: Storage) -> AsyncIterator[None]:
+async def _turn(while_queued: Span, size: int | None, *storages: Storage) -> AsyncIterator[None]:
     """Slots are taken in order of name, so opposite copies cannot hold one each for ever."""
     endpoints = {storage.endpoint for storage in storages}
+    small = size is not None and size <= SMALL_BYTES
     async with AsyncExitStack() as held:
         with while_queued():
             for endpoint in sorted(endpoints, key=lambda endpoint: endpoint.name):
-                await held.enter_async_context(endpoint.transfers)
+                await held.enter_async_context(
+                    endpoint.small_transfers if small else endpoint.transfers
+                )
         yield
 
 
