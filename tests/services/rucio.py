@@ -118,7 +118,7 @@ class RucioServer:
         sections = {
             "common": "loglevel = WARNING" + "\nmulti_vo = True" * bool(self._vos),
             "database": f"default = {database.replace('%', '%%')}\nschema = public",
-            "policy": "package = policy",
+            "policy": "package = policy" + "".join(f"\npackage-{vo} = policy" for vo in self._vos),
             # Otherwise Rucio would look for a memcached on its usual port.
             "cache": f"url = unix:{self._folder}/no-cache",
             "bootstrap": "userpass_identity = root\nuserpass_pwd = root",
