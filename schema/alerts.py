@@ -13,9 +13,10 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue, field_validator
 from pydantic.alias_generators import to_camel
 
 from gridwarden.schema.config.alertmanager import AlertmanagerSettings, AlertMapping
+from gridwarden.schema.faults import InputError
 from gridwarden.schema.reports import Criteria, Ending, Report
 from gridwarden.schema.text import storable
-from gridwarden.schema.times import Instant, format_duration
+from gridwarden.schema.times import Instant, format_duration, parse_instant
 
 DATASOURCE = "alertmanager"
 
@@ -79,7 +80,9 @@ def mapped(report: Report, settings: AlertmanagerSettings) -> Report:
 
 
 class _AlertmanagerModel(BaseModel):
-    model_config = ConfigDict(alias_generator=to_camel, validate_by_name=True)
+    model_config = ConfigDict(
+        alias_generator=to_camel, validate_by_name=True, coerce_numbers_to_str=True
+    )
 
 
 class Alert(_AlertmanagerModel):
@@ -89,13 +92,16 @@ class Alert(_AlertmanagerModel):
     starts_at: Instant | None = None
     ends_at: Instant | None = None
 
-    @field_validator("starts_at", "ends_at")
+    @field_validator("starts_at", "ends_at", mode="before")
     @classmethod
-    def _to_milliseconds(cls, moment: datetime | None) -> datetime | None:
+    def _to_milliseconds(cls, written: object) -> datetime | None:
         """The webhook gives nanoseconds and the API milliseconds. The year 1 is Go's "no time"."""
-        if moment is None or moment.year == 1:
-            return None
-        return moment.replace(microsecond=moment.microsecond // 1000 * 1000)
+        try:
+            moment = parse_instant(written)
+        except InputError:
+            return None  # Times only order the notices, so the alert counts without them.
+        whole = moment.replace(microsecond=moment.microsecond // 1000 * 1000)
+        return whole if moment.year > 1 else None
 
     @property
     def vertex_id(self) -> str:
@@ -168,7 +174,7 @@ class Alert(_AlertmanagerModel):
 class AlertNotice(_AlertmanagerModel):
     alerts: list[Alert] = Field(fail_fast=True)
     group_key: str | None = None
-    truncated_alerts: int = 0
+    truncated_alerts: int | None = 0
 
 
 class AlertAnswer(BaseModel):

@@ -11,7 +11,7 @@ from gridwarden.schema.graph import GraphEvent, GraphOperation
 
 @dataclass(frozen=True)
 class Gap:
-    """Stands where an item was rejected, with its datasource if that much can be read."""
+    """Takes the place of a rejected item, so that its datasource's snapshot deletes nothing."""
 
     datasource: str | None
 

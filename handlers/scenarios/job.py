@@ -19,7 +19,7 @@ from gridwarden.handlers.scenarios.checks import datasource_faults
 from gridwarden.handlers.scenarios.commands import RULES_CHANGED, Commands
 from gridwarden.handlers.scenarios.core.facts import Kind
 from gridwarden.handlers.scenarios.core.rankings import Rankings
-from gridwarden.handlers.scenarios.datasources.feed import Host
+from gridwarden.handlers.scenarios.datasources.feed import FeedContext
 from gridwarden.handlers.scenarios.datasources.poller import Poller
 from gridwarden.handlers.scenarios.datasources.registry import configured_datasources
 from gridwarden.handlers.scenarios.datasources.topology_watcher import TopologyWatcher
@@ -68,7 +68,7 @@ class ScenariosJob(Job):
             self._datasources_in = rehearsed_datasources
         self._sender = ActionSender(self, callees)
         marks = NovaMarks(self, callees)
-        self.poller = Poller(Host(self, self._begin_update, marks.review))
+        self.poller = Poller(FeedContext(self, self._begin_update, marks.review))
         self._keeper = ReportKeeper(self, self._begin_update, self.poller)
         self._watcher = TopologyWatcher(self, self._begin_update)
         retry = Retry(attempts=config.scenarios.call_attempts)

@@ -42,7 +42,7 @@ class TemplateStore:
     async def validate(
         self, connection: Connection, submission: TemplateSubmission
     ) -> TemplateReport:
-        """What would become of it, in the place of any stored template of its name."""
+        """The status that the submission would have if it replaced the template of its name."""
         try:
             entry = await self._try(await self._stored(connection), _source(submission))
         except InputError as error:
@@ -92,7 +92,7 @@ class TemplateStore:
     async def _without_harm(
         self, stored: dict[str, Source], name: str, successors: list[Source]
     ) -> list[Entry]:
-        """The entries once `successors` have taken the name's place, if that breaks no other."""
+        """The entries with `successors` in the place of `name`. Raises if another would break."""
         before = await self._entries(stored.values())
         for entry in before:
             if entry.name == name and entry.source.file and (successors or name not in stored):

@@ -17,7 +17,7 @@ DELETE FROM templates WHERE name = $1
 SELECT digest, reason FROM suspended_templates
 
 -- name: resume
--- Without a digest, all of them.
+-- A null digest resumes every suspended template.
 DELETE FROM suspended_templates WHERE $1::text IS NULL OR digest = $1
 
 -- name: awaited

@@ -87,6 +87,13 @@ async def test_the_order_and_number_of_notices_do_not_matter(run):
     assert sorted((alarm.sought[0] for alarm in page.items), key=str) == firing
 
 
+async def test_without_readable_times_the_order_of_arrival_counts(run):
+    simulator = await run()
+    for status, raised in (("firing", DOWN), ("resolved", []), ("firing", DOWN)):
+        await simulator.notify(alert() | {"status": status, "startsAt": ""}, groupKey=7)
+        assert await alarms(simulator) == raised
+
+
 async def test_an_alert_that_returns_with_its_old_start_is_raised_at_its_repeat(run):
     simulator = await run()
     await simulator.notify(alert(ends=5))

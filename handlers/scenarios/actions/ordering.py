@@ -25,7 +25,7 @@ class Change(NamedTuple):
 
 
 def _line(call: Call) -> bytes:
-    """Part of the stored format."""
+    """The key that calls of one action on one target share. It is stored, so keep its form."""
     identity = (call.action, call.arguments.get("endpoint"), call.target)
     return sha256(orjson.dumps(identity, option=orjson.OPT_SORT_KEYS)).digest()
 

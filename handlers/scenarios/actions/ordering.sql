@@ -1,6 +1,6 @@
 -- name: lock
--- Gives the lines that are not empty. Whoever changes one holds its first row, or a call could
--- line up behind an undo that has just left, and never be let go.
+-- Gives the lines that are not empty, and locks the first row of each. Without that lock, a call
+-- could line up behind an undo that has just ended, and would never be released.
 SELECT line FROM unnest($1::bytea[]) AS asked (line), LATERAL (
     SELECT FROM call_lines WHERE call_lines.line = asked.line ORDER BY position LIMIT 1 FOR UPDATE
 ) AS first_row

@@ -42,7 +42,7 @@ _LISTEN_AGAIN_SECONDS = 5
 _HEALTH_STORED_EVERY = timedelta(minutes=5)
 
 
-class Host(NamedTuple):
+class FeedContext(NamedTuple):
     """What a feed needs of the scenarios job."""
 
     job: Job
@@ -58,17 +58,17 @@ def reason_for(error: Exception) -> str:
 
 
 class Feed:
-    def __init__(self, host: Host, name: str, configured: Configured) -> None:
+    def __init__(self, context: FeedContext, name: str, configured: Configured) -> None:
         self.name = name
         self.configured = configured
-        self.due: datetime | None = host.job.spine.clock.now()
+        self.due: datetime | None = context.job.spine.clock.now()
         """When the next listing begins. None while one is under way."""
         self.health: Health | None = None
         self.newer: set[str] = set()
         """The ids of which there was news since the present listing began."""
         self.polling: asyncio.Task[None] | None = None
-        self._host = host
-        self._clock = host.job.spine.clock
+        self._context = context
+        self._clock = context.job.spine.clock
         self._datasource: Datasource | None = None
         self._listening: asyncio.Task[None] | None = None
         self._listening_fault: str | None = None
@@ -81,7 +81,7 @@ class Feed:
 
     async def close(self) -> None:
         # A task that is cancelled inside a transaction would make the job load its graph again.
-        async with self._host.job.exclusive:
+        async with self._context.job.exclusive:
             tasks = [task for task in (self.polling, self._listening) if task]
             for task in tasks:
                 task.cancel()
@@ -123,15 +123,15 @@ class Feed:
         async with asyncio.timeout(self.configured.settings.timeout.total_seconds()):
             listing = await self._datasource.fetch()
             await asyncio.to_thread(check_listing, listing)
-            absent = await transact(self._host.job.transaction, partial(self._absent, listing))
+            absent = await transact(self._context.job.transaction, partial(self._absent, listing))
             if absent := [each for each in absent if each.id not in self.newer]:
                 listing.gone.update(await self._datasource.confirm_gone(absent, listing))
-        await transact(self._host.job.transaction, partial(self._store, listing, True))
+        await transact(self._context.job.transaction, partial(self._store, listing, True))
         self._has_listed |= not listing.failures
         return listing, [each for each in absent if each.id not in listing.gone]
 
     async def _absent(self, listing: Listing, transaction: Transaction) -> list[Absent]:
-        update = self._host.begin_update(transaction)
+        update = self._context.begin_update(transaction)
         return absent_from(listing, self.name, update.graph_state, update.reports, transaction.now)
 
     async def _store(self, listing: Listing, whole: bool, transaction: Transaction) -> None:
@@ -139,11 +139,11 @@ class Feed:
         origin = OwnOrigin(lambda: transaction.record(CauseKind.SOURCE, summary))
         current = without_outdated(listing, self.newer) if whole else listing
         apply = partial(apply_listing, self.name, current, origin, whole=whole)
-        await self._host.begin_update(transaction).carry_out(apply)
+        await self._context.begin_update(transaction).carry_out(apply)
         if not whole:
             self.newer.update(listing.resources, listing.alarms, listing.gone)
         elif not self._has_listed:
-            await self._host.on_first_listing(transaction)
+            await self._context.on_first_listing(transaction)
 
     async def _listen(self, datasource: Datasource) -> None:
         while True:
@@ -151,7 +151,9 @@ class Feed:
                 async for listing in datasource.changes():
                     self._listening_fault = None
                     check_listing(listing)
-                    await transact(self._host.job.transaction, partial(self._store, listing, False))
+                    await transact(
+                        self._context.job.transaction, partial(self._store, listing, False)
+                    )
                 return
             except Exception as error:
                 fault = f"no notifications: {reason_for(error)}"
@@ -161,7 +163,7 @@ class Feed:
             await asyncio.sleep(_LISTEN_AGAIN_SECONDS)
 
     async def _note(self, outcome: Health) -> None:
-        now, connect = self._clock.now(), self._host.job.spine.database.connection
+        now, connect = self._clock.now(), self._context.job.spine.database.connection
         if (former := self.health) is None:
             async with connect() as connection:
                 former = (await stored_health(connection)).get(self.name, Health())

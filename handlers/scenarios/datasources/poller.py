@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 
-from gridwarden.handlers.scenarios.datasources.feed import Feed, Host
+from gridwarden.handlers.scenarios.datasources.feed import Feed, FeedContext
 from gridwarden.handlers.scenarios.datasources.health import Health
 from gridwarden.handlers.scenarios.datasources.registry import Configured
 from gridwarden.handlers.spine.work.workers import Worker
@@ -16,9 +16,9 @@ class Poller(Worker):
     name = "datasources"
     owner_only = True
 
-    def __init__(self, host: Host) -> None:
-        self._host = host
-        self._spine = host.job.spine
+    def __init__(self, context: FeedContext) -> None:
+        self._context = context
+        self._spine = context.job.spine
         self._feeds: dict[str, Feed] = {}
         self._closing: set[asyncio.Task[None]] = set()
 
@@ -27,7 +27,7 @@ class Poller(Worker):
         for feed in self._feeds.values():
             self._closing.add(task := asyncio.create_task(feed.close()))
             task.add_done_callback(self._closing.discard)
-        self._feeds = {name: Feed(self._host, name, each) for name, each in datasources.items()}
+        self._feeds = {name: Feed(self._context, name, each) for name, each in datasources.items()}
         self._spine.wake(self.name)
 
     async def close(self) -> None:

@@ -44,7 +44,7 @@ class Writes:
         self.cleared: dict[int, CauseId] = {}
 
     def __len__(self) -> int:
-        """The rows of the tables that can take many."""
+        """How many rows wait, counting only the tables that one event can fill."""
         graph = len(self.vertices) + len(self.edges)
         return graph + len(self.raised) + len(self.cleared) + len(self.links) + len(self.states)
 
