@@ -141,7 +141,7 @@ class Executor(LeasedWorker[_Taken]):
             for unit in progress.units(operation, FileStatus.SCHEDULED):
                 progress.set_status(unit, FileStatus.WAITING)
         try:
-            await self._check_storages(execution)
+            await self._check_storages(handler, execution)
             if execution.memory is None:
                 await execution.require(handler.uses(operation))
             async with execution.time_limit.running():
@@ -152,9 +152,9 @@ class Executor(LeasedWorker[_Taken]):
             return error
         return None
 
-    async def _check_storages(self, execution: Execution) -> None:
-        known, operation = self._context.config.storage, execution.operation
-        for name in (*operation.target_se, *operation.source_se):
+    async def _check_storages(self, handler: OperationHandler, execution: Execution) -> None:
+        known = self._context.config.storage
+        for name in handler.storages(execution.operation):
             if name not in known:
                 # A storage that is kept without its section holds the request instead.
                 await execution.require([Use(name, Access.CHECK)])
