@@ -1,6 +1,7 @@
 """What DIRAC's jobs ask most often, answered by gridwarden and by DIRAC's own services.
 
-Each side is charged with the CPU of its server and of its database.
+Each side is charged with the CPU of its server and of its database, less what those two use in the
+same time without any call.
 """
 
 import asyncio
@@ -8,9 +9,10 @@ import itertools
 import json
 import ssl
 import statistics
+import time
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -30,6 +32,7 @@ from tests.services.dirac_lab.lab import DiracLab
 ROWS = 2000
 _TARGET = 0.2
 _WARM_UP = 10
+_IDLE_SECONDS = 15
 _COLUMNS = ["Name", "ElementType", "StatusType", "Status", "VO"]
 _STORAGES = [f"SITE{number:03}-DISK" for number in range(ROWS // len(Access))]
 _numbers = itertools.count()
@@ -48,6 +51,7 @@ class Call:
 class Server:
     url: str
     processes: Callable[[], Sequence[psutil.Process]]
+    idle: float = 0
 
     def cpu_seconds(self) -> float:
         used = 0.0
@@ -55,6 +59,12 @@ class Server:
             with suppress(psutil.NoSuchProcess):
                 used += sum(process.cpu_times()[:4])
         return used
+
+    async def idle_share(self) -> float:
+        """The share of a core that it takes while nobody calls."""
+        before, began = self.cpu_seconds(), time.monotonic()
+        await asyncio.sleep(_IDLE_SECONDS)
+        return (self.cpu_seconds() - before) / (time.monotonic() - began)
 
 
 def _failover_request() -> list[str]:
@@ -95,10 +105,16 @@ async def compare_services(calls: int, rounds: int) -> Report:
         theirs, ours = _fill_dirac(lab), await _start_gridwarden(stack, folder, lab)
         tls = ssl.create_default_context(cafile=lab.pki.ca)
         tls.load_cert_chain(lab.proxy("alice"))
-        figures = []
+        await asyncio.sleep(_IDLE_SECONDS)  # Until the work of starting is over.
+        our_idle, their_idle = await asyncio.gather(ours.idle_share(), theirs.idle_share())
+        sides = replace(ours, idle=our_idle), replace(theirs, idle=their_idle)
+        figures = [
+            Figure("without calls: gridwarden", 100 * our_idle, "% of a core"),
+            Figure("without calls: DIRAC's services", 100 * their_idle, "% of a core"),
+        ]
         for call, reconnect in itertools.product(_CALLS, (True, False)):
             costs = [
-                [await _cost(server, call, calls, tls, reconnect) for server in (ours, theirs)]
+                [await _cost(server, call, calls, tls, reconnect) for server in sides]
                 for _ in range(rounds)
             ]
             figures += _figures(f"{call.title}, {'new' if reconnect else 'kept'} connection", costs)
@@ -158,7 +174,8 @@ async def _cost(
                 verify(f"{answer!s:.200}", answer["OK"] and call.is_right(answer["Value"]), True)
 
         await make(_WARM_UP)
-        before = server.cpu_seconds()
+        before, began = server.cpu_seconds(), time.monotonic()
         await make(calls)
         await asyncio.sleep(0.1)
-        return (server.cpu_seconds() - before) / calls
+        used = server.cpu_seconds() - before
+        return (used - server.idle * (time.monotonic() - began)) / calls
