@@ -14,6 +14,7 @@ from gridwarden.client.errors import ClientError, RefusedError, UnreachableError
 from gridwarden.client.messages import Message, Receipt, Via
 
 _CLOSE_SECONDS = 2
+_RETRY_SECONDS = 0.25
 
 
 class BrokerLink:
@@ -77,8 +78,13 @@ class BrokerRoute:
 
     async def deliver(self, message: Message) -> Receipt:
         async with self._flights.setdefault(message.id, asyncio.Lock()):
-            if refusal := await self._publish_at_any_node(message):
-                raise self._link.unreachable(refusal)
+            link, now = self._link, asyncio.get_running_loop().time
+            # A queue also refuses messages while it elects a new leader, which only a cluster does.
+            patient_until = now() + (link.timeout / 3 if len(link.nodes) > 1 else 0)
+            while refusal := await self._publish_at_any_node(message):
+                if now() >= patient_until:
+                    raise link.unreachable(refusal)
+                await asyncio.sleep(_RETRY_SECONDS)
         return Receipt(message.id, Via.BROKER, self.place)
 
     async def close(self) -> None:

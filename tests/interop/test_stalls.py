@@ -169,7 +169,11 @@ def test_the_largest_faulty_messages(watched):
             request(1, 0) | {"Operations": [{"TargetSE": [f"s{n}" for n in range(MANY)]}]},
             request(1, 0) | keys,
         ],
-        "graph-event": [vertex("x") | keys, vertex("x", p=[[]] * MANY), [1] * 5 * MANY],
+        "graph-event": [
+            vertex("x") | keys | {"op": "none"},
+            vertex("x", p=[[]] * MANY),
+            [1] * 5 * MANY,
+        ],
     }
     for queue, bodies in faulty.items():
         for number, body in enumerate(bodies):
