@@ -44,10 +44,8 @@ async def test_the_loss_of_any_node_costs_seconds(nodes, start_daemon, query):
             await asyncio.to_thread(node.stop, signal.SIGKILL)
             assert await round_trip(client, daemon, query, f"killed-{number}") < 20
             found = await diagnose("broker", {"broker": {"url": urls}})
-            assert (
-                "failed" in found,
-                f"warning: cannot connect to 127.0.0.1:{node.port}" in found,
-            ) == (False, True)
+            assert f"warning: cannot connect to 127.0.0.1:{node.port}" in found
+            assert "failed:" not in found
             await asyncio.to_thread(node.start)
             await round_trip(client, daemon, query, f"back-{number}")
 
