@@ -58,7 +58,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_lower_case = {choice.lower(): str(choice) for choice in known}
     typed = word.lower()[:100]
     safe = [choice for choice in by_lower_case if _is_safe_guess(typed, choice)]
-    completions = [choice for choice in safe if len(typed) > 5 and choice.startswith(typed)]
+    completions = [choice for choice in safe if len(typed) > 4 and choice.startswith(typed)]
     if close := get_close_matches(typed, completions, n=1, cutoff=0) or get_close_matches(
         typed, safe, n=1
     ):

@@ -75,6 +75,36 @@ def test_retry_and_cancel_a_request(page, daemon):
     expect(page.locator(".facts").first).to_contain_text("Canceled")
 
 
+def test_an_alarm_on_no_vertex_is_shown_and_can_be_cleared(page, daemon):
+    daemon.send("graph-event", grid.alarm("disk hot", "no-such-host", "WARNING"))
+    page.goto("/")
+    page.get_by_role("link", name="1 alarm", exact=True).click()
+    page.get_by_role("link", name="disk hot").click()
+    succeed(page, daemon, "Clear")
+    assert daemon.items("alarms", name="disk hot") == []
+
+
+def test_a_source_that_fails_is_shown(page, daemon):
+    usual = daemon.settings
+    source = {"type": "GOCDB", "args": {"url": f"{daemon.url}/not-gocdb"}}
+    daemon.configure(usual | {"status": usual["status"] | {"sources": {"Calendar": source}}})
+    try:
+        daemon.request("POST", "/api/v1/reload", {}).value()
+        page.goto("/")
+        page.get_by_role("link", name="1 source").click()
+        expect(page.get_by_role("row", name="Calendar")).to_contain_text(re.compile("Failing.*404"))
+    finally:
+        daemon.configure(usual)
+        daemon.request("POST", "/api/v1/reload", {}).value()
+
+
+def test_a_long_ban_is_shown_as_overdue(page, daemon):
+    daemon.execute("UPDATE elements SET date_effective = '2020-01-01' WHERE name = 'CEDAR-DISK'")
+    page.goto("/")
+    page.get_by_role("link", name="overdue").click()
+    expect(page.get_by_role("row", name="CEDAR-DISK").first).to_contain_text("TB free")
+
+
 def test_a_replay_that_fails_again_says_so_and_can_be_discarded(page, daemon):
     page.goto("/#/rejected")
     command(page, "Replay", "perhaps now")

@@ -1,5 +1,6 @@
 import os
 import re
+from itertools import product
 
 import pytest
 from playwright.sync_api import expect
@@ -71,6 +72,18 @@ def test_the_topology_marks_the_root_cause_of_an_alarm(page):
 
     page.locator(".card a", has_text="core-router").click()
     expect(panel(page, "Open alarms")).to_contain_text("fan failure")
+
+
+def test_long_names_are_shortened_and_stay_distinct(page):
+    stem = "/MinBias_TuneCP5_13p6TeV-pythia8/Run3Summer{}GS-{}X_mcRun3_realistic_v{}/GEN-SIM-RECO"
+    names = [stem.format(*parts) for parts in product((22, 23), (124, 130), (1, 2))] + ["short"]
+    page.goto("/#/audit")
+    labels = page.evaluate(
+        "async (names) => names.map((await import('./console/names.js')).shortener(names, 36))",
+        names,
+    )
+    assert len(set(labels)) == len(names)
+    assert max(map(len, labels)) <= 36
 
 
 def test_why_leads_from_a_request_to_the_switch(page):

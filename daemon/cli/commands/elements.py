@@ -31,7 +31,8 @@ from gridwarden.daemon.cli.status_options import (
     tell_of_members_in_use,
 )
 from gridwarden.daemon.cli.time_options import Before, Since
-from gridwarden.schema.faults import InputError
+from gridwarden.schema import limits
+from gridwarden.schema.faults import InputError, NotFoundError, suggestion
 
 elements = typer.Typer(help="Sites, storages and nodes, and their statuses.", no_args_is_help=True)
 bans = typer.Typer(help="Bans that a cap withholds.", no_args_is_help=True)
@@ -82,7 +83,22 @@ def list_elements(
     }
     extra = ["shadowStatus"] if shadowed else []
     page = remote.page(_PATH, query)
+    if not page["items"] and not as_json:
+        _refuse_unknown_values(query)
     print_page(page, as_json, *_ROW, *extra, "tokenOwner", "reason")
+
+
+def _refuse_unknown_values(query: Mapping[str, Any]) -> None:
+    """An empty table would pass for good news, when a mistyped value is what emptied it."""
+    for key in ("name", "site", "elementType", "statusType"):
+        value = query[key]
+        if value and not remote.call("GET", _PATH, query={key: value, "limit": 1})["total"]:
+            if key == "name" and set(value) & set("*?["):
+                hint = "; --name takes no pattern, but --search finds part of a name"
+            else:
+                rows = remote.every_item(_PATH, {"limit": limits.PAGE_ITEMS})
+                hint = suggestion(value, sorted({row[key] for row in rows if row[key]}))
+            raise NotFoundError(f"no element has the {key} {value!r}{hint}")
 
 
 @elements.command()

@@ -1,29 +1,34 @@
 // Shortens long names so that those shown together can still be told apart.
 
-const ends = (name, most) => `${name.slice(0, Math.ceil((most - 1) / 2))}…${name.slice(-Math.floor((most - 1) / 2))}`;
+const CONTEXT = 3;
 
-function firstDifference(names) {
+function firstDifference(one, other) {
   let place = 0;
-  while (place < names[0].length && names.every((name) => name[place] === names[0][place])) place += 1;
+  while (place < one.length && one[place] === other[place]) place += 1;
   return place;
 }
 
-/** The start, the end, and the part of the middle in which `name` differs from `alike`. */
-function aroundDifference(name, alike, most) {
-  const [edge, middle] = [Math.floor(most / 4), most - 2 * Math.floor(most / 4) - 2];
-  const start = Math.max(edge, firstDifference(alike) - Math.floor(middle / 3));
-  return `${name.slice(0, edge)}…${name.slice(start, start + middle)}…${name.slice(-edge)}`;
+/** The characters around each of `places`, then as much of both ends as `most` allows. */
+function excerpt(name, places, most) {
+  const kept = new Set(places.flatMap((place) => Array.from({ length: 2 * CONTEXT + 1 }, (_, step) => place - CONTEXT + step)));
+  const spell = () => name.split("").map((letter, place) => (kept.has(place) ? letter : "\0")).join("").replace(/\0+/g, "…");
+  for (let step = 0; step < name.length && spell().length < most - 1; step += 1) kept.add(step).add(name.length - 1 - step);
+  return spell();
 }
 
 /** A function from each of `names` to a label. Only a name that needs more to stay distinct exceeds `most`. */
 export function shortener(names, most) {
-  const labels = new Map(names.map((name) => [name, name.length > most ? ends(name, most) : name]));
-  const clashes = () => [...Map.groupBy(labels.keys(), (name) => labels.get(name)).values()].filter((alike) => alike.length > 1);
-  for (let round = 0; round < 3; round += 1) {
-    for (const alike of clashes()) alike.forEach((name) => labels.set(name, aroundDifference(name, alike, most)));
+  const places = new Map(names.map((name) => [name, []]));
+  const labelOf = (name) => (name.length > most ? excerpt(name, places.get(name), most) : name);
+  const clashes = () => [...Map.groupBy(places.keys(), labelOf).values()].filter((alike) => alike.length > 1);
+  for (let round = 0; round < 4; round += 1) {
+    for (const alike of clashes()) {
+      const place = Math.min(...alike.slice(1).map((name) => firstDifference(alike[0], name)));
+      for (const name of alike) places.get(name).push(place);
+    }
   }
-  for (const name of clashes().flat()) labels.set(name, name);
-  return (name) => labels.get(name) ?? name;
+  const unshortened = new Set(clashes().flat());
+  return (name) => (unshortened.has(name) ? name : labelOf(name));
 }
 
 /** An error with its long paths cut down to their last part, so that the cause stays in sight. */

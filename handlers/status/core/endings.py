@@ -15,5 +15,6 @@ def end_of(ending: Ending, start: datetime, now: datetime) -> datetime:
     if end is None:
         raise InputError("give for or until")
     if end <= max(start, now):
-        raise InputError(f"it would end at {format_instant(end)}, which is too early")
+        why = "in the past" if end <= now else "not after its start"
+        raise InputError(f"it would end too early: {format_instant(end)} is {why}")
     return end
