@@ -83,6 +83,16 @@ async def test_after_an_old_fts_has_cleaned_up_its_deletion_is_waited_for(grid, 
     assert (await rounds(grid, fts, request, 2)).status == "Done"
 
 
+async def test_a_copy_that_a_late_deletion_may_still_take_is_not_registered(grid, fts):
+    request = await grid.run(REPLICATE)
+    until = grid.simulator.spine.clock.now() + timedelta(minutes=5)
+    await grid.job.context.pending_deletions.add(uuid4(), [("/f", "B")], until)
+    assert (await rounds(grid, fts, request, 2)).status == "Waiting"
+    assert await grid.registered("/f") == ["A"]
+    await grid.wait(minutes=15)
+    assert ((await grid.get(request)).status, len(fts.jobs)) == ("Done", 1)
+
+
 async def test_a_job_holds_at_most_a_hundred_files(grid, fts):
     lfns = [f"/many/{number}" for number in range(101)]
     for lfn in lfns:

@@ -35,14 +35,20 @@ class Adoption:
         if not file.entries:
             return NotRegisteredError(f"{file.lfn} was removed while FTS copied it")
         await file.require(target, Access.WRITE)
+        # Asked first: a deletion could arrive, and cease to be pending, after the verification.
+        pending = await file.pending_deletion(target)
         defect = await replicas.defect_at_target(file, target)
         if self.transfer.via:
             await self._clear(self.transfer.via)
         if defect is None:
-            with file.judging(outcome.source, target):
-                await file.register(target)
             if outcome.succeeded and outcome.awaits_archive:
                 await file.note_archived(target)
+            if pending:
+                # The file waits like any other whose copy may yet vanish.
+                self.transfer.unfinished = True
+                return None
+            with file.judging(outcome.source, target):
+                await file.register(target)
             return None
         if outcome.succeeded:
             return FtsTransferError(f"FTS reported success, but {defect}")

@@ -23,7 +23,7 @@ class Transfer(BaseModel):
     via: str | None = None
     recall: bool = False
     unfinished: bool = False
-    """Whether the file has another target, for which no transfer could be planned yet."""
+    """Whether the file must be planned again afterwards, as when another target had to wait."""
 
     @property
     def link(self) -> tuple[str, str]:
