@@ -66,8 +66,11 @@ async def test_a_copy_clears_what_others_left(source, area, open_storages, data,
         assert (files_in(area.folder), await get(target, LFN)) == ([LFN], data)
 
 
-@pytest.mark.parametrize("server", ["webdav", "grid_webdav"])
-async def test_a_small_file_takes_five_calls(request, source, open_storages, monkeypatch, server):
+# XRootD 5.5 garbles its answer to a PUT, which costs one more look at the file.
+@pytest.mark.parametrize(("server", "most"), [("webdav", 5), ("grid_webdav", 6)])
+async def test_a_small_file_takes_few_calls(
+    request, source, open_storages, monkeypatch, server, most
+):
     [target] = open_storages(TARGET=request.getfixturevalue(server).area().settings)
     calls, send = Counter(), WebClient.send
 
@@ -80,7 +83,7 @@ async def test_a_small_file_takes_five_calls(request, source, open_storages, mon
         calls.clear()
         await put(source, lfn, b"abc")
         await copy(source, target, lfn, checksum=adler(b"abc"))
-    assert calls.total() == 5, calls
+    assert calls.total() <= most, calls
 
 
 async def test_a_folder_that_was_removed_meanwhile_is_made_again(source, webdav, open_storages):

@@ -21,8 +21,6 @@ from gridwarden.handlers.connectors.web import read_body
 SOURCE_TOKEN = "TransferHeaderAuthorization"
 STORED = (200, 201, 204)
 
-_SENT_UNASKED = 2**16
-"""A body up to this size is sent without waiting for "100 Continue", and again if need be."""
 _MOST_REDIRECTS = 8
 _REDIRECTS = (301, 302, 307, 308)
 _ERRORS: dict[int, type[errors.StorageError]] = {
@@ -67,7 +65,7 @@ class Door:
                 credential,
                 headers,
                 data=body() if callable(body) else body,
-                expect100=callable(body) and int(headers["Content-Length"]) > _SENT_UNASKED,
+                expect100=callable(body) and headers["Content-Length"] != "0",
             ) as answer:
                 if answer.status >= 400:
                     credential.explain_failure(denied=answer.status == 403)
@@ -94,16 +92,18 @@ class Door:
         """Creates a file. Not every server heeds the header that forbids replacing one."""
         began = False
 
-        def noting() -> Chunks:
+        async def noting() -> Chunks:
             nonlocal began
             began = True
-            return content()
+            async with aclosing(content()) as chunks:
+                async for chunk in chunks:
+                    yield chunk
 
         try:
             await self._put(url, lfn, noting, size)
         except (ServerDisconnectedError, ClientOSError):
             # After a 404, XRootD drops a kept connection without saying that it will.
-            if began and size > _SENT_UNASKED:
+            if began:
                 raise
             await self._put(url, lfn, content, size)
 

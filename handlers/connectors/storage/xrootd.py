@@ -62,6 +62,9 @@ class XRootDStorage(Storage):
         login = await self._login()
         found = await login.ask(login.server.stat, login.path(lfn))
         if found.flags & StatInfoFlags.IS_DIR:
+            # A busy redirector has been seen to say so once of a file, and the verdict is final.
+            found = await login.ask(login.server.stat, login.path(lfn))
+        if found.flags & StatInfoFlags.IS_DIR:
             raise errors.NotAFileError(self.name, f"{lfn} is a folder")
         online = not found.flags & StatInfoFlags.OFFLINE
         # A plain XRootD in front of tape says only "offline" of a file that it can recall.
