@@ -33,6 +33,11 @@ xrootd.seclib libXrdSec.so
 sec.protocol gsi -certdir:{authority.trusted} -cert:{authority.host} -key:{authority.host} \
   -crl:0 -gridmap:{folder}/users -gmapopt:2 -gmapto:0
 sec.protbind * only gsi
+ofs.authlib libXrdMacaroons.so
+http.header2cgi Authorization authz
+http.exthandler xrdmacaroons libXrdMacaroons.so
+macaroons.secretkey {folder}/macaroon-secret
+all.sitename lab
 """
 XROOTD_TOKENS = """
 ofs.authorize
@@ -42,15 +47,10 @@ http.header2cgi Authorization authz
 xrootd.seclib libXrdSec.so
 sec.protocol ztn
 """
-XROOTD_MACAROONS = """
+XROOTD_RIGHTS = """
 ofs.authorize
-ofs.authlib libXrdMacaroons.so
 acc.authdb {folder}/rights
 http.gridmap {folder}/users
-http.header2cgi Authorization authz
-http.exthandler xrdmacaroons libXrdMacaroons.so
-macaroons.secretkey {folder}/macaroon-secret
-all.sitename lab
 """
 
 
@@ -106,6 +106,7 @@ def xrootd_server(folder, authority, *, users=(), extra="", environment=None):
             config.format(port=port, folder=folder, authority=authority)
         )
         (folder / "users").write_text("".join(f'"/O=Grid/CN={user}" {user}\n' for user in users))
+        (folder / "macaroon-secret").write_bytes(base64.encodebytes(os.urandom(64)))
         # XRootD refuses to run as root, so it is shown another user id.
         unshare = ["unshare", "--net", "--map-user=65534", "--map-group=65534", "--keep-caps"]
         relay = [
@@ -143,5 +144,4 @@ def xrootd_with_tokens(folder, authority):
 def xrootd_with_macaroons(folder, authority, user):
     """Admits `user`'s proxy, and the macaroons that it has issued to that user."""
     (folder / "rights").write_text(f"u {user} / a\n")
-    (folder / "macaroon-secret").write_bytes(base64.encodebytes(os.urandom(64)))
-    return xrootd_server(folder, authority, users=[user], extra=XROOTD_MACAROONS)
+    return xrootd_server(folder, authority, users=[user], extra=XROOTD_RIGHTS)

@@ -21,6 +21,7 @@ from gridwarden.handlers.connectors.storage.errors import (
     OccupiedError,
 )
 from gridwarden.handlers.connectors.storage.locality import Locality
+from gridwarden.handlers.connectors.storage.staging import clear_leftovers
 from gridwarden.handlers.requests.failures import LocalFileMissingError
 from gridwarden.handlers.requests.files.copy import Copy
 from gridwarden.handlers.requests.files.known_file import KnownFile
@@ -161,7 +162,11 @@ class LockedFile(KnownFile):
         for stray in await self._unclaimed_strays(storage):
             await self._remove(stray, others)
         registrations = self._registrations(storage) if unregister else {}
-        await self._remove(await self.addresses.found(storage), others, registrations, whole_file)
+        going = await self.addresses.found(storage)
+        await self._remove(going, others, registrations, whole_file)
+        if going.storage.renames:
+            # No later copy of this file may come to clear away a killed one's temporary file.
+            await clear_leftovers(*going)
 
     async def unregister(self, storage: str) -> None:
         """Forget a replica whose bytes are also another replica's, and so have to stay."""
