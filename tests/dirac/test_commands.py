@@ -53,20 +53,30 @@ class Installation:
         return stored
 
 
-@pytest.fixture
-async def dirac(lab, grid):  # noqa: F811
-    client = lab.configured(
+@pytest.fixture(scope="module")
+def client(lab):
+    return lab.configured(
         {
             f"{AGENT}/OperationHandlers/ArchiveFiles/MaxAttempts": 3,
             "/Operations/Defaults/DataManagement/ArchiveFiles/Enabled": "True",
         }
     )
-    toml = import_all(client.cfg).stdout
-    assert "warning" not in check(grid.folder, toml)
-    settings = tomllib.loads(toml)
-    assert settings["dirac"]["finalize_jobs"] and settings["dirac"]["server"]
-    await grid.start(**settings)
+
+
+@pytest.fixture(scope="module")
+def imported(client):
+    return import_all(client.cfg).stdout
+
+
+@pytest.fixture
+async def dirac(lab, client, imported, grid):  # noqa: F811
+    await grid.start(**tomllib.loads(imported))
     return Installation(lab, client, grid)
+
+
+def test_the_labs_configuration_is_imported_without_a_warning(imported, tmp_path):
+    assert "warning" not in check(tmp_path, imported)
+    assert tomllib.loads(imported)["dirac"].keys() >= {"finalize_jobs", "server"}
 
 
 async def test_each_command_has_its_effect(dirac, folder):  # noqa: F811
