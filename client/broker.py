@@ -101,14 +101,18 @@ class BrokerRoute:
             try:
                 with link.failures():
                     async with asyncio.timeout((deadline - now()) / nodes_left):
-                        return await self._publish(channel, message)
+                        refusal = await self._publish(channel, message)
             except UnreachableError:
                 await link.abandon(channel)
                 if not (nodes_left := nodes_left - 1):
                     raise
+            else:
+                if refusal and len(link.nodes) > 1:
+                    await link.abandon(channel)  # A channel may keep addressing a lost leader.
+                return refusal
 
     async def _publish(self, channel: AbstractChannel, message: Message) -> str | None:
-        """Returns the reason if the queue does not take the message, as it would on any node."""
+        """Returns the reason if the queue does not take the message."""
         letter = aio_pika.Message(
             message.body,
             message_id=message.id,

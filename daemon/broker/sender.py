@@ -24,7 +24,7 @@ def is_refusal(error: BaseException) -> bool:
 
 
 class Sender:
-    """Opens a new channel whenever a refusal has closed the last."""
+    """Opens a new channel after each refusal."""
 
     def __init__(self, connection: AbstractConnection) -> None:
         self._connection = connection
@@ -58,4 +58,7 @@ class Sender:
         except TimeoutError as error:
             return [error] * len(letters)
         seconds_left = deadline - asyncio.get_running_loop().time()
-        return await failures_of(self._channel, confirmations, seconds_left)
+        errors = await failures_of(self._channel, confirmations, seconds_left)
+        if any(isinstance(error, DeliveryError) for error in errors):
+            await self._channel.close()  # A channel may keep addressing a queue's lost leader.
+        return errors
