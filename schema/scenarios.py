@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, JsonValue
+from pydantic import BaseModel, ConfigDict, Field, JsonValue
 from pydantic.alias_generators import to_camel
 
 from gridwarden.schema.closed import ClosedModel
@@ -108,7 +108,7 @@ class Topology(BaseModel):
 
 class TemplateSubmission(ClosedModel):
     text: str
-    parameters: Parameters = {}
+    parameters: Parameters = Field(default={}, fail_fast=True)
     shadow: bool = False
 
 
