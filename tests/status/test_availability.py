@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gridwarden.daemon.database.migrations import shipped_migrations
 from gridwarden.handlers.status.core.availability import (
     Change,
     figures_of,
@@ -105,3 +106,17 @@ def test_the_figures_agree_with_a_look_at_every_second(changes, outages):
 def test_a_spreadsheet_finds_no_formula(text):
     rows = csv.reader(to_csv(["a", "b", "c"], [[text, -1, 'x,"y"']]).splitlines())
     assert list(rows)[1] == [f"'{text}", "-1", 'x,"y"']
+
+
+async def test_outages_that_the_release_stored_count_as_announced(grid, database, query):
+    """One is over, and lives on only in a reason; the other is still to come."""
+    await grid.do("add-downtime", name="a", start=START + HOUR, until=START + 2 * HOUR)
+    await grid.do("add-downtime", name="b", start=START + 5 * HOUR, until=START + 7 * HOUR)
+    await grid.wait(4 * HOUR)
+    await grid.do("add-downtime", name="a", severity="WARNING", until=START + 9 * HOUR)
+    await query("DROP TABLE outages")
+    [script] = [each for each in shipped_migrations().values() if "CREATE TABLE outages" in each]
+    async with database.connection() as connection:
+        await connection.execute(script[script.index("CREATE TABLE outages") :])
+    await grid.wait(6 * HOUR)
+    assert [(await measure(grid, name)).announced for name in "ab"] == [3600, 7200]

@@ -75,7 +75,8 @@ def _scenario_changes(plan: Any) -> Iterator[tuple[str, ...]]:
 def _status_changes(plan: Any) -> Iterator[tuple[str, ...]]:
     for key, verb in _STATUS_VERBS.items():
         for row in plan[key]:
-            change = f"{row['previousStatus']} → {row['status']}"
+            before, after = row["previousStatus"], row["status"]
+            change = f"stays {after}" if before == after else f"{before} → {after}"
             yield verb, _row_name(row), change, row["reason"]
     for row in plan["retired"]:
         yield "retire", _row_name(row), "", "the storage is no longer configured"

@@ -145,7 +145,7 @@ const namesOf = (items) => items.map(({ name }) => name);
 function withheldPanel({ items, total }) {
   const linkTo = shortLinks(namesOf(items));
   return total > 0 && panel("Withheld bans", total > 1 && approveAll(), entries(items.map(({ name, cap }) =>
-    entry(icon("warn"), linkTo(name), `past the cap ${cap}`, approve(name)))));
+    entry(icon("warn"), linkTo(name), cap === "all-storages-fail" ? "all storages fail, so the fault may be on this side" : `past the cap ${cap}`, approve(name)))));
 }
 
 function unusablePanel({ unusable }) {
