@@ -245,8 +245,12 @@ async def test_with_tokens_the_daemon_asks_the_tapes_itself(grid, fts):
         request = await grid.run(operation("ReplicateAndRegister", "/raw", target="TO"))
         assert (len(source.recalls), fts.jobs) == (1, {})
         source.mount_tapes()
+        fts.paused = True
         await grid.wait(minutes=5)
+        assert (len(fts.jobs), source.released) == (1, [])
+        fts.paused = False
         request = await rounds(grid, fts, request)
+        assert source.released == ["/raw"]
     assert (request.status, request[0][0].attempt, target.files) == ("Done", 1, {"/raw": DATA})
     [file] = files(fts)
     reading, writing = (

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 
@@ -68,6 +69,11 @@ class Recalls:
         if recall is None or recall.over:
             library.wanted[lfn] = copy.name
         raise PostponedError(f"waits for {copy.storage.name} to recall {lfn} from tape")
+
+    async def revisit(self, storage: Storage) -> None:
+        """Have `submit` unpin this storage's finished files, though none is read now."""
+        with suppress(StorageError):
+            await self._library(storage)
 
     async def submit(self, waiting: Collection[str]) -> dict[str, StorageError]:
         """Ask for the wanted files, and unpin those no longer `waiting`. Errors are by LFN."""

@@ -34,6 +34,9 @@ class Adoption:
         file, outcome, target = self.file, self.outcome, self.outcome.target
         if not file.entries:
             return NotRegisteredError(f"{file.lfn} was removed while FTS copied it")
+        source = file.execution.context.config.storage.get(outcome.source)
+        if source and source.tape and not self.transfer.recall:
+            await file.execution.recalls.revisit(file.execution.storage(outcome.source))
         await file.require(target, Access.WRITE)
         # Asked first: a deletion could arrive, and cease to be pending, after the verification.
         pending = await file.pending_deletion(target)

@@ -300,7 +300,9 @@ class Execution:
             self.settle(file, error)
 
     async def _submit_recalls(self) -> None:
-        waiting = {str(file.lfn): file for file in self.waiting_files}
+        # A file that FTS has yet to read must stay pinned too.
+        unfinished = (FileStatus.WAITING, FileStatus.SCHEDULED)
+        waiting = {str(f.lfn): f for f in self.operation.files if f.status in unfinished}
         for lfn, error in (await self.recalls.submit(waiting)).items():
             self.settle(waiting[lfn], error)
 
