@@ -14,7 +14,7 @@ from tests.services.waiting import eventually
 
 @pytest.fixture(scope="module")
 def nodes(tmp_path_factory):
-    with rabbit_cluster(tmp_path_factory.mktemp("rabbit")) as nodes:
+    with rabbit_cluster(tmp_path_factory.mktemp("rabbit"), net_ticktime=10) as nodes:
         yield nodes
 
 
@@ -57,7 +57,6 @@ async def test_a_node_that_falls_silent_is_left(nodes, start_daemon, query):
         await round_trip(client, daemon, query, "all-up")
         nodes[0].send_signal(signal.SIGSTOP)
         try:
-            # The other nodes give up on it after Erlang's net_ticktime, which is a minute.
-            assert await round_trip(client, daemon, query, "frozen") < 100
+            assert await round_trip(client, daemon, query, "frozen") < 45
         finally:
             nodes[0].send_signal(signal.SIGCONT)

@@ -16,10 +16,11 @@ from tests.services.install import install_packages
 class RabbitNode(PrivateRabbit):
     """Shares Erlang's name service with its peers. Its own, finding the port taken, just ends."""
 
-    def __init__(self, folder, name_service_port, cookie):
+    def __init__(self, folder, name_service_port, cookie, net_ticktime):
         super().__init__(folder)
         self.name = self._environment["RABBITMQ_NODENAME"]
         self._environment["ERL_EPMD_PORT"] = str(name_service_port)
+        self._environment["RABBITMQ_SERVER_START_ARGS"] = f"-kernel net_ticktime {net_ticktime}"
         folder.mkdir(parents=True)
         (folder / ".erlang.cookie").write_text(cookie)
         (folder / ".erlang.cookie").chmod(0o400)
@@ -36,11 +37,14 @@ class RabbitNode(PrivateRabbit):
 
 
 @contextmanager
-def rabbit_cluster(folder):
+def rabbit_cluster(folder, net_ticktime=60):
+    """The nodes give up on a silent peer after about `net_ticktime` seconds."""
     if not find_program():
         install_packages("rabbitmq-server")
     port, cookie = free_port(), secrets.token_hex()
-    first, *others = nodes = [RabbitNode(folder / name, port, cookie) for name in "abc"]
+    first, *others = nodes = [
+        RabbitNode(folder / name, port, cookie, net_ticktime) for name in "abc"
+    ]
     with ExitStack() as stack:
         name_service = first._spawn("epmd")
         stack.callback(name_service.wait)
