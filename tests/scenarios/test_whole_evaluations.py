@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from gridwarden.daemon.database.migrations import shipped_migrations
 from gridwarden.handlers.scenarios.core.expressions import are_disjoint
 from tests.scenarios.rig import Rig, alarm, delete, edge, host, raises, sets, template
 
@@ -40,8 +41,10 @@ async def test_a_restart_suspends_nothing(simulator, start_simulator, query):
 
 
 async def test_nor_does_the_first_start_after_an_upgrade(simulator, start_simulator, query):
-    await query("DELETE FROM working_conditions")
-    await query("INSERT INTO working_conditions VALUES ('*')")
+    [migration] = [text for text in shipped_migrations().values() if "working_conditions" in text]
+    as_released = "DROP TABLE working_conditions; ALTER TABLE deduced_states DROP outranked;"
+    async with simulator.spine.database.connection() as connection:
+        await connection.execute(as_released + migration)
     simulator = await start_simulator(settings(WIDE), rehearse=True)
     assert len((await simulator.observe())["states"]) == 100
     assert {"digest": "*"} not in await query("SELECT digest FROM working_conditions")
