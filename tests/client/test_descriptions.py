@@ -99,7 +99,7 @@ async def test_real_events_match_their_schemas(start_simulator, stored_events, t
 
 
 def test_every_type_of_event_is_in_the_manual():
-    manual = (ROOT / "docs/integrating.md").read_text()
+    manual = (ROOT / "docs/guides/integrating.md").read_text()
     assert [name for name in EVENT_TYPES if f"`{name}`" not in manual] == []
 
 

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-MANUAL = Path(__file__).parents[2] / "docs/integrating.md"
+MANUAL = Path(__file__).parents[2] / "docs/guides/integrating.md"
 
 
 def run_pytest(tests):

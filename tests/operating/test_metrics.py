@@ -96,7 +96,7 @@ async def test_every_series_that_is_named_exists(start_daemon, broker, promtool,
         missing |= {(name, pair) for pair in wanted if not any(pair in s for s in series)}
     assert missing == set()
 
-    manual = (ROOT / "docs/monitoring.md").read_text()
+    manual = (ROOT / "docs/guides/monitoring.md").read_text()
     ours = set(re.findall(r"^# TYPE gridwarden_(\w+)", scrape.text, re.MULTILINE))
     assert {name for name in ours if f"`{name}`" not in manual} == set()
 

@@ -58,7 +58,7 @@ async def test_the_least_permissions_will_do(narrow, start_daemon):
 
 
 def test_the_manual_lists_them():
-    manual = (Path(__file__).parents[2] / "docs/clusters.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/guides/clusters.md").read_text()
     assert all(shlex.quote(pattern) in manual for pattern in permissions.patterns())
 
 
