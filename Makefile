@@ -8,7 +8,7 @@ FOLDERS := schema handlers daemon client
 # Links to the code folders under their import names, for tools that cannot read package-dir.
 LINKS := .links
 
-.PHONY: demo run test dirac interop conformance faults simulation bench lint compiled clean
+.PHONY: demo run test dirac interop conformance faults simulation bench lint docs compiled clean
 
 demo: compiled
 	@$(BIN)/gridwarden demo --install-broker
@@ -42,6 +42,9 @@ lint: .venv/with-dev
 	$(BIN)/ruff format --check .
 	MYPYPATH=$(LINKS) $(BIN)/mypy --strict -p gridwarden
 	PYTHONPATH=$(LINKS) $(BIN)/lint-imports --no-cache
+
+docs: .venv/installed
+	$(BIN)/python -m docs.generator
 
 # Hundreds of processes are started; under PYTHONDONTWRITEBYTECODE each would compile anew.
 compiled: .venv/installed

@@ -69,28 +69,32 @@ class Api:
         return answer
 
     async def why(self, name: str, at: datetime | None = None) -> Explanation:
+        """The causes behind the state of whatever has this name, now or `at` an earlier time."""
         query = {"name": name, "at": at and format_instant(parse_instant(at))}
         return Explanation.model_validate(await self.call("GET", f"{_API}/why", query=query))
 
     async def rejected(self, /, **filters: object) -> list[RejectedItem]:
+        """The items that were set aside. `filters` are those of `GET /api/v1/rejected`."""
         return await self._rows(RejectedItem, "rejected", filters)
 
     async def elements(self, /, **filters: object) -> list[Element]:
+        """The status rows. `filters` are those of `GET /api/v1/elements`."""
         return await self._rows(Element, "elements", filters)
 
     async def set_status(
         self, /, name: str, status: str, reason: str, **more: object
     ) -> list[Element]:
-        """Set a status by hand, and take the token. `more` is, say, `statusType` or `until`."""
+        """Set a status and take the status token. `more` is, say, `statusType` or `until`."""
         return await self._change_rows("status", name=name, status=status, reason=reason, **more)
 
     async def release(
         self, /, name: str, reason: str | None = None, **more: object
     ) -> list[Element]:
-        """Give the token back to the policies."""
+        """Give the status token back to the policies."""
         return await self._change_rows("token/release", name=name, reason=reason, **more)
 
     async def requests(self, /, **filters: object) -> list[Request]:
+        """The requests. `filters` are those of `GET /api/v1/requests`."""
         return await self._rows(Request, "requests", filters)
 
     async def submit(self, request: Request | Mapping[str, Any]) -> Request:
@@ -98,6 +102,7 @@ class Api:
         return await self._request("POST", "", request)
 
     async def request(self, request_id: int) -> Request:
+        """One request, with its operations and files."""
         return await self._request("GET", f"/{request_id:d}")
 
     async def wait(self, request_id: int, timeout: float | None = None) -> Request:
@@ -110,9 +115,11 @@ class Api:
         return request
 
     async def cancel(self, request_id: int, reason: str = "") -> Request:
+        """Cancel one request, and return it."""
         return await self._request("POST", f"/{request_id:d}/cancel", {"reason": reason})
 
     async def retry(self, request_id: int, reason: str = "") -> Request:
+        """Retry one request, and return it."""
         return await self._request("POST", f"/{request_id:d}/retry", {"reason": reason})
 
     async def errors(self, /, **filters: object) -> list[ErrorGroup]:
@@ -139,11 +146,12 @@ class Api:
         end: datetime | str | None = None,
         **filters: object,
     ) -> list[Availability]:
-        """By default of the last 30 days. `filters` are, say, `site` or `by="site"`."""
+        """Availability and reliability, by default of the last 30 days, by row or `by="site"`."""
         period = {"name": name, "from": start, "to": end}
         return await self._rows(Availability, "availability", {**period, **filters})
 
     async def storage_files(self, storage: str, only_copies: bool = False) -> list[StoredFile]:
+        """The catalogued files of a storage. `only_copies`: those that have no other replica."""
         path = f"storages/{segment(storage)}/files"
         return await self._rows(StoredFile, path, {"only_copies": only_copies})
 
@@ -184,19 +192,24 @@ class Api:
         return await self._request("PUT", path, taken.request)
 
     async def alarms(self, /, **filters: object) -> list[Alarm]:
+        """The active alarms. `filters` are those of `GET /api/v1/alarms`."""
         return await self._rows(Alarm, "alarms", filters)
 
     async def root_causes(self, alarm: str | int) -> RootCauses:
+        """The alarms that caused this alarm, and the alarms that it caused."""
         found = await self.call("GET", f"{_API}/alarms/rca", query={"alarm": alarm})
         return RootCauses.model_validate(found)
 
     async def pileups(self, /, **filters: object) -> list[PileupProgress]:
+        """The pileups, with their progress. `filters` are those of `GET /api/v1/pileups`."""
         return await self._rows(PileupProgress, "pileups", filters)
 
     async def add_pileup(self, wish: PileupWish | Mapping[str, Any]) -> PileupProgress:
+        """Store a new pileup document."""
         return PileupProgress.model_validate(await self.call("POST", f"{_API}/pileups", wish))
 
     async def change_pileup(self, name: str, /, **fields: object) -> PileupProgress:
+        """Change the given fields of a pileup document."""
         changed = await self.call("PATCH", f"{_API}/pileups", fields, query={"name": name})
         return PileupProgress.model_validate(changed)
 

@@ -35,26 +35,44 @@ class Config(ClosedModel):
     python_path: list[ConfigPath] = []
     """Folders with your own policies, actions, handlers and connectors."""
     database: DatabaseSettings = DatabaseSettings()
+    """PostgreSQL, which holds all state."""
     broker: BrokerSettings = BrokerSettings()
+    """RabbitMQ, which brings messages and carries events."""
     http: HttpSettings = HttpSettings()
+    """The listener of the API and the console, and its API tokens."""
     log: LogSettings = LogSettings()
+    """What the daemon logs, and in which form."""
     retention: RetentionSettings = RetentionSettings()
+    """How long the records that all jobs share are kept."""
 
     status: StatusSettings = StatusSettings()
+    """Which sites, storages and nodes may be used."""
     requests: RequestSettings = RequestSettings()
+    """Data operations."""
     scenarios: ScenarioSettings = ScenarioSettings()
+    """Templates on the topology graph."""
     placement: PlacementSettings = PlacementSettings()
+    """Pileup datasets, placed through Rucio."""
 
     storage: dict[Name, StorageSettings] = {}
+    """The storages that requests work on, by name."""
     catalogs: dict[Name, CatalogSection] = {}
+    """File catalogs, by the name that an operation's `Catalog` gives."""
     credentials: dict[Name, CredentialSettings] = {}
+    """What the daemon shows to storages, FTS and DIRAC."""
     rucio: RucioSettings | None = None
+    """The Rucio server, for placement and as a file catalog."""
     fts: FtsSettings | None = None
+    """The FTS3 server that copies files between storages."""
     dirac: DiracSettings = DiracSettings()
+    """DIRAC's services that the daemon calls, and those that it serves."""
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()
+    """How Alertmanager's alerts become alarms."""
 
     client: ClientSettings = ClientSettings()
+    """How the command line and the Python client reach the daemon."""
     proxy: ProxySettings = ProxySettings()
+    """The settings of `gridwarden proxy`."""
 
     @property
     def import_path(self) -> list[Path]:

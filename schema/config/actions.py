@@ -37,23 +37,30 @@ Address = Annotated[str, AfterValidator(_check_address)]
 
 class MailSettings(ClosedModel):
     host: Name = "localhost"
+    """The SMTP server."""
     port: Annotated[int, Field(ge=1, le=65535)] | None = None
     """Default: 25, 587 or 465, by `security`."""
     security: Literal["none", "starttls", "tls"] = "none"
     ca: ConfigPath | None = None
+    """A file or folder of the authorities that the server's certificate is checked against."""
     sender: Address = "gridwarden@localhost"
+    """The `From` address."""
     username: Name | None = None
     password: Secret | None = None
 
 
 class EmailArgs(ClosedModel):
     to: Annotated[list[Address], BeforeValidator(as_list)] = []
+    """The recipients' addresses."""
 
 
 class WebhookArgs(ClosedModel):
     url: SecretUrl | None = None
+    """Where the notification is posted."""
     headers: dict[Name, Secret] = {}
+    """Headers to send with each call, such as `Authorization`."""
     ca: ConfigPath | None = None
+    """A file or folder of the authorities that the server's certificate is checked against."""
 
 
 class AppriseArgs(ClosedModel):
@@ -78,14 +85,19 @@ class ActionSettings(ClosedModel):
     type: Name
     """A built-in type, an import path or an entry point. Default: the action's name."""
     match: Match = Match()
+    """Conditions on the row as it was before the change."""
     combined: OutcomeMatch = OutcomeMatch()
+    """Conditions on the outcome of the decision."""
     results: dict[Name, StatusPatterns] = {}
     """The statuses accepted from each policy. One that did not run is ignored."""
     args: Any = Field(default={}, validate_default=True)
+    """Where the notification goes."""
     active: bool = True
+    """False switches the action off, and drops its notices that wait."""
     digest: Duration | None = None
     """Changes at one site within this time go out together. Default: 1m for mail, else none."""
     timeout: Annotated[Period, Field(le=timedelta(minutes=5))] = timedelta(seconds=30)
+    """How long one delivery may take, five minutes at most."""
 
     @property
     def window(self) -> timedelta:

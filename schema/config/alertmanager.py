@@ -32,7 +32,9 @@ class AlertmanagerSettings(PollingSettings):
     urls: list[SecretUrl] = []
     """The Alertmanagers to poll, so that a lost notice is made up for."""
     headers: dict[str, Secret] = {}
+    """Headers to send with each call, such as `Authorization`."""
     ca: ConfigPath | None = None
+    """A file or folder of the authorities that the server's certificate is checked against."""
     receiver: str | None = None
     """Poll only for the alerts of the receivers that this regular expression matches."""
     mappings: list[AlertMapping] = [AlertMapping(vertex={"id": "instance"})]

@@ -97,6 +97,7 @@ class NotificationSettings(ClosedModel):
 
 class OpenStackSettings(DatasourceSettings):
     keystone: KeystoneSettings | None = None
+    """How to log in. Give this or `cloud`."""
     cloud: Name | None = None
     """Instead of `keystone`: an entry of `clouds.yaml`."""
     clouds_file: ConfigPath | None = None
@@ -105,14 +106,19 @@ class OpenStackSettings(DatasourceSettings):
     interface: Interface | None = None
     """Which of the catalog's endpoints to call. Default: that of `clouds.yaml`, or `public`."""
     ca: ConfigPath | None = None
+    """A file or folder of the authorities that the server's certificate is checked against."""
     services: list[Literal["nova", "cinder", "neutron"]] | None = None
     """Default: Nova, and those of the other two that the catalog lists."""
     page_size: int = Field(default=1000, ge=1)
+    """How many resources one call asks for."""
     notifications: NotificationSettings | None = None
+    """Follow OpenStack's notifications between two listings."""
     mark_down: bool = False
     """Let the `mark_down` action force a host down in Nova, and put a server into ERROR."""
     max_hosts_down: int = Field(default=1, ge=0)
+    """The most hosts that gridwarden keeps marked down at one time."""
     max_instances_down: int = Field(default=100, ge=0)
+    """The most servers that gridwarden keeps marked down at one time."""
 
     @model_validator(mode="after")
     def _has_one_login(self) -> Self:
@@ -132,14 +138,17 @@ def _as_host(value: Any) -> Any:
 
 class ZabbixSettings(DatasourceSettings):
     url: SecretUrl
-    """Of the front end, with or without `/api_jsonrpc.php`."""
+    """Zabbix's front end, with or without `/api_jsonrpc.php`."""
     token: Secret | None = None
+    """A Zabbix API token. Give this, or `username` and `password`."""
     username: Name | None = None
     password: Secret | None = None
     ca: ConfigPath | None = None
+    """A file or folder of the authorities that the server's certificate is checked against."""
     hosts: dict[Name, Annotated[ZabbixHost, BeforeValidator(_as_host)]] = {}
     """The resource that each Zabbix host stands for. Default: the one with the host's name."""
     ignore_other_hosts: bool = False
+    """Ignore the Zabbix hosts that `hosts` does not name."""
 
     @model_validator(mode="after")
     def _has_one_login(self) -> Self:

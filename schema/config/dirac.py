@@ -50,6 +50,7 @@ class DiracSettings(EndpointSettings):
     max_resets: PositiveInt = 10
     """DIRAC's FilesMaxResetCounter: the errors after which SetFileStatus gives MaxReset."""
     server: DiracServerSettings | None = None
+    """Serve DIRAC's own clients, in place of ReqManager and ResourceStatus."""
 
     @property
     def registry_file(self) -> Path | None:

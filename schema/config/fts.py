@@ -19,6 +19,7 @@ class Hop(ClosedModel):
     """A storage's name, or a pattern of names."""
     target: Name = "*"
     via: Name
+    """The storage that the files pass through."""
 
 
 class FtsSettings(EndpointSettings):

@@ -49,7 +49,9 @@ class Role(Word):
 
 class TokenSettings(ClosedModel):
     token: Secret
+    """The API token, which a caller sends as `Authorization: Bearer TOKEN`."""
     role: Role = Role.READ
+    """Each role may do what the roles before it may."""
 
 
 class TlsSettings(ClosedModel):
@@ -61,11 +63,13 @@ class TlsSettings(ClosedModel):
 
 class HttpSettings(ClosedModel):
     listen: Listen = Address("127.0.0.1", 8470)
+    """An address beyond loopback needs `tokens`."""
     tokens: dict[Name, TokenSettings] = {}
-    """Bearer tokens, by the name that the audit trail gives their holder."""
+    """API tokens, by the name that the audit trail gives their holder."""
     tls: TlsSettings | None = None
+    """Serve HTTPS instead of HTTP."""
     hosts: list[Name] = []
-    """Without tokens: the host names, besides localhost, by which it may be called."""
+    """Without `tokens`: the host names, besides localhost, that callers may use."""
 
     @property
     def url(self) -> str:

@@ -60,6 +60,7 @@ class PlacementSettings(ClosedModel):
     """Follow Rucio and log the plan, but change nothing there."""
 
     scope: Name = "cms"
+    """The Rucio scope of the pileups' containers."""
     custom_scope: Name = "group.wmcore"
     """Where the containers of partial pileups are created."""
     name_pattern: re.Pattern[str] = CMS_DATASET
@@ -72,12 +73,14 @@ class PlacementSettings(ClosedModel):
     usage_lag: Duration = timedelta(minutes=30)
     """How long Rucio may take to count a new rule against the quota."""
     size_max_age: Duration = timedelta(days=1)
+    """How old a pileup's size may be before it is measured again."""
     activity: Name | None = None
     """The Rucio activity of new rules."""
     asynchronous: bool = True
     """Whether Rucio evaluates a new rule in the background."""
 
     spare_sites: list[Name] = []
+    """Sites that stand in for a wanted site that has been out for `outage_after`."""
     outage_after: Duration = timedelta(hours=1)
     """How long a site may be in trouble before placement goes on without it."""
     stuck_after: Duration = timedelta(days=1)
@@ -90,6 +93,7 @@ class PlacementSettings(ClosedModel):
     signing_key: ConfigPath | None = None
     """The file whose bytes CMSWEB's front end signs its headers with."""
     grants: Grants = Grants()
+    """The CMSWEB roles that may create, update and delete documents."""
     anonymous_reads: bool = True
     """Whether the front end's anonymous callers may read. Their header is not signed."""
     search_index: SearchIndexSettings | None = None

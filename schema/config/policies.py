@@ -36,50 +36,66 @@ class DowntimeArgs(MeasuredArgs):
 
 class SpaceArgs(MeasuredArgs):
     unit: Unit = Unit.TB
+    """The unit of the thresholds, and of a measurement that names none."""
     banned_threshold: Amount | None = None
-    """In `unit`. Default: 0.1, unless `banned_fraction` is set."""
+    """Banned below this free space, in `unit`. Default: 0.1, unless `banned_fraction` is set."""
     degraded_threshold: Amount | None = None
-    """In `unit`. Default: 5, unless `degraded_fraction` is set."""
+    """Degraded below this free space, in `unit`. Default: 5, unless `degraded_fraction` is set."""
     banned_fraction: Fraction | None = None
+    """Banned when `Free` / `Total` is below this."""
     degraded_fraction: Fraction | None = None
+    """Degraded when `Free` / `Total` is below this."""
 
 
 class RatioArgs(MeasuredArgs):
     banned_threshold: Fraction = 0.5
+    """The ratio at which the result turns Banned."""
     degraded_threshold: Fraction = 0.9
+    """The ratio at which the result turns Degraded."""
     minimum: Annotated[int, Field(ge=1)] = 10
     """With fewer jobs or transfers than this, the result is Unknown."""
 
 
 class WaitingRatioArgs(RatioArgs):
     banned_threshold: Fraction = 0.4
+    """The share of running jobs at which the result turns Banned."""
     degraded_threshold: Fraction = 0.65
+    """The share of running jobs at which the result turns Degraded."""
 
 
 class TransferArgs(RatioArgs):
     banned_threshold: Fraction = 0.2
+    """A share of successful transfers below this starts a probe, which can ban the storage."""
     degraded_threshold: Fraction = 0.8
+    """Degraded when the share of successful transfers is below this."""
     window: Annotated[Period, Field(le=timedelta(days=1))] = timedelta(minutes=15)
+    """How far back transfers count, a day at most."""
 
 
 class PilotArgs(MeasuredArgs):
     banned_threshold: Annotated[Amount, Field(le=100)] = 50
+    """The efficiency, in percent, at which the result turns Banned."""
     degraded_threshold: Annotated[Amount, Field(le=100)] = 90
+    """The efficiency, in percent, at which the result turns Degraded."""
 
 
 class TicketArgs(MeasuredArgs):
     banned_threshold: Annotated[int, Field(ge=1)] | None = None
+    """The number of open tickets at which the result turns Banned."""
     degraded_threshold: Annotated[int, Field(ge=1)] = 1
+    """The number of open tickets at which the result turns Degraded."""
 
 
 class AvailabilityArgs(MeasuredArgs):
     available: list[str] = ["Production"]
+    """Any other `Status` in the measurement gives Banned."""
 
 
 class ThresholdArgs(MeasuredArgs):
     measurement: Name = "Threshold"
+    """The measurement's key in a message."""
     field: Name
-    """Dots lead into nested objects."""
+    """The number within the measurement. Dots lead into nested objects."""
     banned_below: Number | None = None
     banned_above: Number | None = None
     degraded_below: Number | None = None
@@ -134,8 +150,11 @@ class PolicySettings(ClosedModel):
     type: Name
     """A built-in type, an import path or an entry point. Default: the policy's name."""
     match: Match = Match()
+    """The rows that the policy judges. Default: every row."""
     args: Any = Field(default={}, validate_default=True)
+    """The limits and other arguments of the type."""
     active: bool = True
+    """False switches the policy off."""
     combine: bool = True
     """False: the result is stored and can select actions, but sets no status."""
     shadow: bool = False

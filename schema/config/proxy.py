@@ -15,12 +15,13 @@ class ProxySettings(HttpSettings):
     """It listens as `[http]` does, with tokens of its own."""
 
     listen: Listen = Address("127.0.0.1", 8471)
+    """An address beyond loopback needs `tokens`."""
     dirac_listen: Listen | None = None
     """Where it stands in for DIRAC's ReqProxy. Default: `listen` of `[dirac.server]`."""
     spool: ConfigPath | None = None
     """Default: `proxy-spool` in the state folder."""
     interval: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(seconds=5)
-    """Between two attempts to forward what waits."""
+    """The pause between two attempts to forward the messages that wait."""
     timeout: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(seconds=10)
     """The longest wait for the broker or the daemon. Keep it well below the clients' own."""
 

@@ -23,14 +23,19 @@ class HandlerSettings(ClosedModel):
     external: bool = False
     """The daemon leaves operations of this type to executors that take them over the API."""
     max_attempts: PositiveInt = 1024
+    """The most attempts for each file, or for an operation without files."""
     timeout: Duration = timedelta(minutes=5)
+    """How long one attempt may take, before `timeout_per_file` is added."""
     timeout_per_file: Duration = timedelta(minutes=10)
+    """Added to `timeout` for each unfinished file."""
     first_retry: Duration = timedelta(seconds=2)
     """The wait after the first failure. It doubles with each further one."""
     longest_retry: Duration = timedelta(minutes=10)
+    """The longest wait between two attempts."""
     concurrency: PositiveInt = 256
     """Requests that run an operation of this type at one time, in each daemon."""
     log_level: LogLevel | None = None
+    """Default: `level` of `[log]`."""
 
 
 Settings = TypeVar("Settings", bound=HandlerSettings)
@@ -74,4 +79,6 @@ class RequestSettings(ClosedModel):
     read_before_removal: bool = False
     """Read the copy that is to remain, even if its server can state its checksum."""
     retention: RequestRetention = RequestRetention()
+    """How long a finished request is kept, by its status."""
     handlers: dict[Name, HandlerSection] = {}
+    """The settings of each operation type. A handler may take further keys."""

@@ -19,12 +19,15 @@ _LOGINS = "username and password, certificate, token, token_file"
 
 class RucioSettings(ClosedModel):
     url: HttpUrl
+    """The Rucio server."""
     auth_url: HttpUrl | None = None
     """Where to log in, if that is another host."""
     account: Name = "wmcore_pileup"
+    """The Rucio account that the daemon acts as."""
     vo: Name | None = None
     """Needed if the server has several."""
     username: Name | None = None
+    """Log in with this and `password`, or with `certificate`, `token` or `token_file`."""
     password: Secret | None = None
     certificate: ConfigPath | None = None
     """An X.509 certificate or proxy, read again when it changes."""

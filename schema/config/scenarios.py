@@ -20,7 +20,9 @@ class TemplateEntry(ClosedModel):
     path: ConfigPath | None = None
     """A file, or a folder with its `.yaml` and `.yml` files at any depth."""
     text: str | None = None
+    """The template itself, instead of `path`."""
     parameters: Parameters = {}
+    """The values that `get_param` gives in the template."""
     shadow: bool = False
     """Record what the template would do, and do none of it."""
 
@@ -50,6 +52,7 @@ def _as_rank(value: Any) -> Any:
 
 class _HttpSettings(ClosedModel):
     headers: dict[str, Secret] = {}
+    """Headers to send with each call, such as `Authorization`."""
     ca: ConfigPath | None = None
     """A file or folder of trusted authorities. Default: `$X509_CERT_DIR` and the system's."""
     ca_file: ConfigPath | None = None
@@ -89,6 +92,7 @@ class OwnActionSettings(ClosedModel):
 
 class ScenarioSettings(ClosedModel):
     templates: list[Annotated[TemplateEntry, BeforeValidator(_as_entry)]] = []
+    """Files or folders of templates. A plain path stands for `{ path = PATH }`."""
     wait_for: list[Name] = []
     """Datasources whose first snapshot must end before evaluation starts."""
     datasources: dict[Name, AnyDatasourceSettings] = {}
@@ -100,9 +104,13 @@ class ScenarioSettings(ClosedModel):
     max_steps: int = Field(default=1_000_000, ge=1000)
     """How many candidates one condition may try for one event, beyond 20 for each vertex."""
     alarm_history: Duration = timedelta(days=30)
+    """How long cleared alarms are kept."""
 
     mistral: MistralSettings | None = None
+    """The Mistral service that runs the templates' workflows."""
     webhooks: dict[Name, CalleeSettings] = {}
+    """The webhooks that templates may call, by name."""
     actions: dict[Name, OwnActionSettings] = {}
+    """Template actions of your own, by name."""
     call_attempts: int = Field(default=100, ge=1)
     """How often a workflow, a webhook or an action of your own is tried."""

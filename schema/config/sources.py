@@ -31,7 +31,9 @@ def _host_is_fixed(url: SecretStr) -> SecretStr:
 
 class WebArgs(ClosedModel):
     headers: dict[Name, Secret] = {}
+    """Headers to send with each call, such as `Authorization`."""
     ca: ConfigPath | None = None
+    """A file or folder of the authorities that the server's certificate is checked against."""
     certificate: ConfigPath | None = None
     """A PEM file with a client certificate and its key."""
 
@@ -46,12 +48,16 @@ class GocdbElement(ClosedModel):
 
 class GocdbArgs(WebArgs):
     url: HttpUrl = "https://goc.egi.eu/gocdbpi/public"
+    """GOCDB's programmatic interface."""
     elements: dict[Name, GocdbElement] = {}
+    """How GOCDB knows each element whose name and type do not tell."""
 
 
 class PrometheusArgs(WebArgs):
     url: HttpUrl
+    """The Prometheus server."""
     measurement: Label
+    """The measurement that the answers become, such as `FreeDiskSpace`."""
     queries: Annotated[dict[Name, Name], Field(min_length=1)]
     """An instant query for each field of the measurement."""
     label: Name = "name"
@@ -62,6 +68,7 @@ class JsonArgs(WebArgs):
     url: Annotated[SecretUrl, AfterValidator(_host_is_fixed)]
     """With `{name}` in it, each element is asked about by itself."""
     measurement: Label
+    """The measurement that the records become, such as `FreeDiskSpace`."""
     records: str = ""
     """The dotted path to the records within the answer."""
     name_field: Name = "name"
@@ -71,7 +78,7 @@ class JsonArgs(WebArgs):
 
 
 _Shape = type[ClosedModel]
-_SOURCE_ARGS: dict[str, _Shape] = {
+SOURCE_ARGS: dict[str, _Shape] = {
     "GOCDB": GocdbArgs,
     "Prometheus": PrometheusArgs,
     "JSON": JsonArgs,
@@ -86,10 +93,13 @@ class SourceSettings(ClosedModel):
     """The rows that it feeds."""
     args: Any = Field(default={}, validate_default=True)
     active: bool = True
+    """False switches the source off."""
     poll: bool = True
     """False: it is asked only when a policy lacks its measurement."""
     interval: Period = timedelta(minutes=15)
+    """How often the source is polled."""
     timeout: Period = timedelta(seconds=20)
+    """How long the daemon waits for the source."""
     _context: Any = None
 
     @property
@@ -119,16 +129,16 @@ class SourceSettings(ClosedModel):
     @classmethod
     def _is_no_slip(cls, kind: str) -> str:
         """Other unknown types are refused later, once the registry of sources has been asked."""
-        kind = spelt_as(kind, _SOURCE_ARGS)
-        is_close = kind not in _SOURCE_ARGS and get_close_matches(kind, _SOURCE_ARGS, cutoff=0.8)
+        kind = spelt_as(kind, SOURCE_ARGS)
+        is_close = kind not in SOURCE_ARGS and get_close_matches(kind, SOURCE_ARGS, cutoff=0.8)
         if is_close and kind not in entry_points(group=SOURCE_GROUP).names:
-            raise InputError(f"unknown type {kind!r}" + suggestion(kind, _SOURCE_ARGS))
+            raise InputError(f"unknown type {kind!r}" + suggestion(kind, SOURCE_ARGS))
         return kind
 
     @field_validator("args")
     @classmethod
     def _suit_the_type(cls, args: Any, info: ValidationInfo) -> Any:
-        shape = _SOURCE_ARGS.get(info.data.get("type", ""))
+        shape = SOURCE_ARGS.get(info.data.get("type", ""))
         return (
             shape.model_validate(args, context=info.context)
             if shape

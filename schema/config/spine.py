@@ -39,6 +39,7 @@ class DatabaseSettings(ClosedModel):
     url: Annotated[Secret, _readable_by(PostgresUrl.parse)] | None = None
     """Absent: an embedded PostgreSQL in the state folder."""
     connections: int = Field(default=16, ge=4)
+    """The size of each daemon's pool of connections."""
 
 
 class BrokerSettings(ClosedModel):
@@ -50,10 +51,15 @@ class BrokerSettings(ClosedModel):
 
 class RetentionSettings(ClosedModel):
     message_ids: Duration = timedelta(days=7)
+    """How long a repeated message is recognised by its id, and dropped."""
     rejected: Duration = timedelta(days=90)
+    """How long a rejected item can be replayed."""
     causes: Duration = timedelta(days=180)
+    """How far back `gridwarden why` can see."""
     audit: Duration = timedelta(days=730)
+    """How long the audit trail keeps an operator's command."""
     undelivered_events: Duration = timedelta(days=30)
+    """How long an event waits for the broker to take it."""
 
 
 class LogLevel(Word):
@@ -71,5 +77,6 @@ class LogFormat(Word):
 
 class LogSettings(ClosedModel):
     level: LogLevel = LogLevel.INFO
+    """The least severe level that is logged."""
     format: LogFormat = LogFormat.AUTO
     """`auto` is text on a terminal and JSON anywhere else."""

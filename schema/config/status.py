@@ -30,21 +30,24 @@ _STATUS_TYPES = {STORAGE_ELEMENT: [access.value for access in Access]}
 
 class TokenSettings(ClosedModel):
     duration: Period = timedelta(days=1)
+    """How long a status token lasts, unless the operator gives an end."""
     warning: Duration = timedelta(hours=12)
-    """How long before a token expires its owner is told; at the earliest, half way. 0s: never."""
+    """How long before a status token ends its owner is told, not before half way. 0s: never."""
     addresses: dict[Name, Address] = {}
-    """Where mail reaches each token owner."""
+    """The mail address of each owner of status tokens."""
 
 
 class CapSettings(ClosedModel):
     """A limit on how many elements of a group the policies may take out of use."""
 
     match: Scope = Scope()
+    """The group of rows. Default: every row."""
     per: Literal["site"] | None = None
     """Count each site's elements by themselves."""
     max_banned: NonNegativeInt | None = None
+    """The most elements that may be banned. With 0, every ban needs approval."""
     max_share: Annotated[Fraction, Field(gt=0)] | None = None
-    """Rounded down, but never to less than one element."""
+    """The largest share that may be banned, rounded down but never to less than one element."""
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
@@ -55,32 +58,38 @@ class CapSettings(ClosedModel):
 
 class DampingSettings(ClosedModel):
     match: Scope = Scope()
+    """The rows that are damped. Default: every row."""
     hold_down: Duration = timedelta()
     """A worse status must be proposed for this long without a break, except by a downtime."""
     recovery: Duration = timedelta()
-    """So must a better one, for this long."""
+    """A better status must be proposed for this long without a break."""
 
 
 class StatusSettings(ClosedModel):
     lifetimes: dict[Status, Period] = _LIFETIMES
     """How long a row of each status goes without an inspection."""
     status_types: dict[Label, Annotated[list[Label], Field(min_length=1)]] = _STATUS_TYPES
-    """By element type. Any other type has the one status type `all`."""
+    """The status types of each element type. Any other element type has only `all`."""
     policies: dict[Name, PolicySettings] = {}
+    """The rules that propose a status for each row."""
     actions: dict[Name, ActionSettings] = {}
+    """The notifications that a change of status sends."""
     sources: dict[Label, SourceSettings] = {}
+    """The systems that measurements are fetched from."""
     caps: dict[Label, CapSettings] = {}
+    """Limits on how many elements the policies may ban."""
     damping: dict[Name, DampingSettings] = {}
-    """The first entry that matches a row applies."""
+    """Delays against flapping. The first entry that matches a row applies."""
     notify: Names | None = None
     """The actions that tell of withheld bans and expiring tokens. Default: all."""
     tokens: TokenSettings = TokenSettings()
+    """Status tokens, with which operators hold rows."""
     mail: MailSettings = MailSettings()
+    """The SMTP server for `EmailAction`."""
     python_path: list[ConfigPath] = []
     """Added to the top-level `python_path`."""
-    """Folders that hold the user's own policies and actions."""
     history_retention: Period = timedelta(days=1080)
-    """Also for silences that have ended."""
+    """How long the history of statuses, and silences that have ended, are kept."""
 
     @field_validator("lifetimes")
     @classmethod

@@ -120,8 +120,11 @@ class StorageSettings(EndpointSettings):
     endpoint: HttpUrl | None = None
     """The S3 service that holds the bucket."""
     region: Name = "us-east-1"
+    """The S3 region."""
     access_key: Secret | None = None
+    """The id of the S3 key."""
     secret_key: Secret | None = None
+    """The secret of the S3 key."""
 
     options: dict[str, JsonValue] = {}
     """The settings of a protocol from another package."""
