@@ -1,11 +1,14 @@
-"""The manual's examples are valid, its commands exist, and its links lead somewhere."""
+"""The manual follows the code: its examples are valid, and what it names exists."""
 
+import ast
+import json
 import re
 import tomllib
 from pathlib import Path
 
 import pytest
 
+from docs.generator.pages import GENERATORS, REFERENCE, refreshed
 from gridwarden.daemon.cli.app import command_tree
 from gridwarden.daemon.timelines.runner import run_timelines
 from gridwarden.handlers.scenarios.checks import check_templates
@@ -25,16 +28,48 @@ def yaml_with(key):
     return [(page, block) for page, block in found if re.search(f"^{key}", block, flags=re.M)]
 
 
-@pytest.mark.parametrize(
-    "block",
-    [pytest.param(block, id=page.name) for page in PAGES for block in blocks(page, "toml")],
-)
+def each_block(language):
+    return [pytest.param(block, id=page.name) for page in PAGES for block in blocks(page, language)]
+
+
+@pytest.mark.parametrize("block", each_block("toml"))
 def test_toml_is_a_valid_configuration(block):
     settings = tomllib.loads(block)
     if "project" in settings:  # A plug-in's own pyproject.toml.
         assert settings["project"]["entry-points"]
     else:
         Config.model_validate(settings, context={"read_secret": lambda _, name: f"https://{name}"})
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+def test_generated_reference_is_up_to_date(name):
+    if refreshed(name) != (REFERENCE / name).read_text():
+        pytest.fail(f"docs/reference/{name} is out of date: run `make docs`", pytrace=False)
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+def test_generated_reference_names_nothing_of_this_machine(name):
+    text = "\n".join(GENERATORS[name]())
+    assert [each for each in (f"{ROOT}/", f"{Path.home()}/", " at 0x") if each in text] == []
+
+
+@pytest.mark.parametrize("block", each_block("python"))
+def test_python_compiles_and_its_imports_from_gridwarden_exist(block):
+    compile(block, "example", "exec", flags=ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+    for node in ast.walk(ast.parse(block)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            statement = ast.unparse(node)
+            # Other imports may be DIRAC's, or the reader's own modules.
+            if re.match(r"(from|import) gridwarden\b", statement):
+                exec(statement, {})
+
+
+@pytest.mark.parametrize("block", each_block("json"))
+def test_json_is_valid(block):
+    rest = block.strip()
+    while rest:  # A block may hold several documents.
+        _, end = json.JSONDecoder().raw_decode(rest)
+        rest = rest[end:].strip()
 
 
 def test_templates_are_valid():

@@ -1,7 +1,7 @@
 """Every command with its arguments and options, from the command line's own definitions."""
 
 from collections.abc import Iterator
-from enum import Enum, EnumType
+from enum import Enum
 from typing import Any
 
 from docs.generator.markdown import code, link, prose, table
@@ -65,5 +65,7 @@ def _default(parameter: Any) -> str:
 
 def _meaning(parameter: Any) -> str:
     kind = parameter.type_descriptor.annotation
-    choices = ", ".join(code(each.value) for each in kind) if isinstance(kind, EnumType) else ""
-    return f"{prose(parameter.help)} {choices and f'One of {choices}.'}".strip()
+    if not (isinstance(kind, type) and issubclass(kind, Enum)):
+        return prose(parameter.help)
+    choices = ", ".join(code(each.value) for each in kind)
+    return f"{prose(parameter.help)} One of {choices}.".strip()
