@@ -27,11 +27,16 @@ class RequestsContext:
         self.holds = Holds(job, statuses)
         self.results = Results(job.spine, self.holds)
         self.locks = FileLocks(job.spine)
-        self.pending_deletions = PendingDeletions(job.spine)
+        self.pending_deletions = PendingDeletions(job.spine, self.place_of)
         self.archive = Archive(job.spine)
         self.removals = Removals(
             job.spine, self.locks, self.pending_deletions, self.storages, self.catalogs
         )
+
+    def place_of(self, storage: str) -> str:
+        """One name for all the storages that `same_place_as` declares to be one place."""
+        settings = self.config.storage.get(storage)
+        return (settings and settings.same_place_as) or storage
 
     def reconfigure(self, config: Config) -> None:
         self.config = config

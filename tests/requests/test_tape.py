@@ -3,6 +3,7 @@
 from contextlib import AsyncExitStack
 
 import pytest
+from aiohttp import web
 
 from tests.requests.grid import DATA, operation
 from tests.services.grid_door import GridDoor, Held
@@ -193,3 +194,62 @@ async def test_a_deleted_copy_that_is_still_shown_is_not_believed(grid, open_doo
     assert (await grid.get(removal)).status == "Done"
     move = await grid.run(operation("MoveReplica", "/f", source="A", target="T"))
     assert (move.status, list(door.files)) == ("Done", ["/f"])
+
+
+async def remove_but_go_on_showing(grid, door, locality="ONLINE"):
+    """Leaves /f on A, and in the door's cache."""
+    await put(grid, door, "/f", locality)
+    await grid.place("/f", "A")
+    cache = dict(door.files)
+    door.shown = lambda path: door.files.get(path) or cache.get(path)
+    await grid.run(operation("RemoveReplica", "/f", target="T"))
+    assert not door.files
+    return cache
+
+
+@pytest.mark.parametrize("removed_through_twin", [True, False])
+async def test_a_deleted_copy_is_not_believed_under_a_twins_name(grid, removed_through_twin):
+    async with GridDoor() as door:
+        storages = {"T": dict(door.settings), "U": dict(door.settings)}
+        twin, first = ("T", "U") if removed_through_twin else ("U", "T")
+        storages[twin]["same_place_as"] = first
+        await grid.start(storage=storages)
+        cache = await remove_but_go_on_showing(grid, door)
+        move = await grid.run(operation("MoveReplica", "/f", source="A", target="U"))
+        assert (move.status, grid.contents()) == ("Waiting", {"A/f": DATA})
+
+        cache.clear()
+        await grid.wait(minutes=1)
+        assert ((await grid.get(move)).status, list(door.files)) == ("Done", ["/f"])
+
+
+async def test_check_migration_does_not_believe_a_deleted_copy(grid, open_door):
+    cache = await remove_but_go_on_showing(grid, await open_door(tape=True), "NEARLINE")
+    waiting = await grid.run(check("T"))
+    assert (waiting.status, waiting.error) == ("Waiting", "waits for T to finish deleting /f")
+    cache.clear()
+    await grid.wait(minutes=1)
+    assert (await grid.get(waiting)).status == "Failed"
+
+
+async def test_a_physical_removal_is_not_done_while_the_file_is_only_set_aside(grid, open_door):
+    door = await open_door()
+    await put(grid, door, "/f", "ONLINE")
+    await grid.place("/f", "A")
+    move, delete = door.move, door.delete
+
+    def fail(*_):
+        raise web.HTTPServiceUnavailable
+
+    def move_once(*paths):
+        move(*paths)
+        door.move = door.delete = fail
+
+    door.move = move_once
+    removal = await grid.run(operation("PhysicalRemoval", "/f", target="T"))
+    await grid.wait(seconds=10)
+    assert ((await grid.get(removal)).status, len(door.files)) == ("Waiting", 1)
+
+    door.move, door.delete = move, delete
+    await grid.wait(minutes=2)
+    assert ((await grid.get(removal)).status, door.files) == ("Done", {})

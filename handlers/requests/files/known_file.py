@@ -58,6 +58,12 @@ class KnownFile:
     def among_places(self, storages: Sequence[str]) -> list[str]:
         return [name for name in storages if name in self.places]
 
+    def refuse_half_removed(self, storages: Sequence[str]) -> None:
+        """A half-removed copy has lost its name and its registration, but its bytes are there."""
+        for storage in storages:
+            if error := self.half_removed.get(storage):
+                raise error
+
     async def look_up(self) -> None:
         self.entries = self.all_entries = await self.execution.catalogs.look_up(self.lfn)
         self.record = agreed(self.record, *(entry.file for entry in self.entries.values()))

@@ -72,6 +72,8 @@ class LockedFile(KnownFile):
 
     async def verify_on_tape(self, storage: str) -> None:
         """As `verify`, and raise `PostponedError` while the copy is not yet on tape."""
+        if pending := await self.pending_deletion(storage):
+            raise pending
         found = await self.addresses.found(storage)
         locality = await self._verify(found)
         if not (found.storage.tape or locality.on_tape):
@@ -153,8 +155,7 @@ class LockedFile(KnownFile):
 
     async def remove(self, storage: str, remaining: Sequence[str], *, unregister: bool) -> None:
         """Delete a copy, provided that the copies on `remaining` outlast it."""
-        if error := self.half_removed.get(storage):
-            raise error
+        self.refuse_half_removed([storage])
         whole_file = unregister and not remaining
         await self._check_removal(storage, whole_file=whole_file)
         others = [await self.addresses.found(name) for name in remaining]

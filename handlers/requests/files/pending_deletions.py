@@ -31,8 +31,10 @@ Confirm = Callable[[], Awaitable[None]]
 
 
 class PendingDeletions:
-    def __init__(self, spine: Spine) -> None:
+    def __init__(self, spine: Spine, place_of: Callable[[str], str] = str) -> None:
+        """Storages with the same `place_of` hold the same bytes, so they share their deletions."""
         self._spine = spine
+        self._place_of = place_of
         self._questions = Batcher(self._apply_together)
 
     async def add(self, token: UUID, copies: Collection[tuple[str, str]], until: datetime) -> None:
@@ -71,12 +73,12 @@ class PendingDeletions:
         """Call it when the storage has confirmed that the copy no longer has its name."""
         if lingers := await gone.exists():
             storage, until = gone.storage.name, self._spine.clock.now() + LATE_CALLS
-            await self.add(_lingering(lfn, storage), [(lfn, storage)], until)
+            await self.add(self._lingering(lfn, storage), [(lfn, storage)], until)
         return lingers
 
     async def require_settled(self, lfn: str, copy: Copy) -> None:
         """Raise `PostponedError` while the storage still shows a copy that it has deleted."""
-        token = _lingering(lfn, copy.storage.name)
+        token = self._lingering(lfn, copy.storage.name)
         if token in await self._questions.ask((lfn, copy.storage.name)):
             if await copy.exists():
                 raise _still_shown(copy.storage, lfn)
@@ -94,13 +96,12 @@ class PendingDeletions:
             rows = await connection.fetch(sql.of_files, lfns, now)
         tokens = defaultdict(set)
         for lfn, storage, token in rows:
-            tokens[lfn, storage].add(token)
-        return [tokens[copy] for copy in copies]
+            tokens[lfn, self._place_of(storage)].add(token)
+        return [tokens[lfn, self._place_of(storage)] for lfn, storage in copies]
 
-
-def _lingering(lfn: str, storage: str) -> UUID:
-    """The token of a deletion that is over as soon as the storage stops showing the copy."""
-    return uuid5(NAMESPACE_URL, f"{storage} {lfn}")
+    def _lingering(self, lfn: str, storage: str) -> UUID:
+        """The token of a deletion that is over as soon as the storage stops showing the copy."""
+        return uuid5(NAMESPACE_URL, f"{self._place_of(storage)} {lfn}")
 
 
 def _still_shown(storage: Storage, lfn: str) -> PostponedError:

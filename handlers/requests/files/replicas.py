@@ -113,10 +113,7 @@ def most_hopeful(errors: Sequence[Exception]) -> Exception:
 
 
 async def remove_replicas(file: LockedFile, storages: Sequence[str]) -> None:
-    for storage in storages:
-        # Half removed, a replica is no longer registered, and yet not gone.
-        if error := file.half_removed.get(storage):
-            raise error
+    file.refuse_half_removed(storages)
     await remove_copies(file, file.among_places(storages), unregister=True)
 
 
@@ -141,12 +138,8 @@ async def remove_copies(file: LockedFile, storages: Collection[str], *, unregist
 
 def _is_kept_under_another_name(file: LockedFile, storage: str, going: Collection[str]) -> bool:
     """Whether a replica that stays is these very bytes, according to `same_place_as`."""
-    storages = file.execution.context.config.storage
-
-    def place(name: str) -> str:
-        return (name in storages and storages[name].same_place_as) or name
-
-    return any(place(name) == place(storage) for name in file.places if name not in going)
+    place_of = file.execution.context.place_of
+    return any(place_of(name) == place_of(storage) for name in file.places if name not in going)
 
 
 async def _remaining_copy(file: LockedFile, entry: Entry, going: Collection[str]) -> str:

@@ -37,6 +37,7 @@ class PhysicalRemoval(_RemovalFromTargets):
         execution = locked.execution
         targets = execution.operation.target_se
         await execution.require(self.uses(execution.operation))
+        locked.refuse_half_removed(targets)
         present = [target for target in targets if await locked.exists(target)]
         await replicas.remove_copies(locked, present, unregister=False)
 
