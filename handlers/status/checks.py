@@ -97,8 +97,10 @@ def probe_faults(config: Config) -> Iterator[SettingFault]:
 
 
 def _is_readable(config: Config, credential: str) -> bool:
+    """A credential that the daemon gets from a server cannot be tried beforehand."""
     try:
-        read_credential(credential, config.credentials[credential])
+        if (settings := config.credentials[credential]).origin == "stored":
+            read_credential(credential, settings)
     except (KeyError, CredentialError):
         return False
     return True

@@ -84,14 +84,21 @@ def test_check_warns_of_a_policy_that_cannot_take_effect(tmp_path, policy, warni
     assert [(warning in f.cause, f.warning) for f in faults] == ([(True, True)] if warning else [])
 
 
-def test_check_warns_of_a_probe_that_cannot_work(tmp_path):
+@pytest.mark.parametrize(
+    ("credential", "warns"),
+    [
+        ({"token_file": "absent"}, True),
+        ({"issuer": "https://iam.invalid", "client_id": "us", "client_secret": "hush"}, False),
+    ],
+)
+def test_check_warns_of_a_probe_that_cannot_work(tmp_path, credential, warns):
     settings = {
         "status": {"policies": {"Probe": {}}},
         "storage": {"DISK": {"url": "davs://disk.invalid", "credentials": ["vo"]}},
-        "credentials": {"vo": {"token_file": "absent"}},
+        "credentials": {"vo": credential},
     }
     file = ConfigFile(settings, tmp_path / "config.toml", lambda keys: None)
-    assert any("the probe cannot work" in f.cause for f in find_faults(file, file.load()))
+    assert any("the probe cannot work" in f.cause for f in find_faults(file, file.load())) == warns
 
 
 def test_a_template_is_warned_of_values_that_no_ranking_has():
