@@ -65,6 +65,15 @@ def _parse_ini(text: str) -> dict[str, dict[str, str]]:
     return sections
 
 
+def _read_with_drop_ins(file: Path) -> dict[str, dict[str, str]]:
+    """oslo.config lays the files of `vitrage.conf.d` over `vitrage.conf`, in alphabetical order."""
+    sections: dict[str, dict[str, str]] = {}
+    for each in (file, *sorted(file.parent.glob(f"{_CONF}.d/*.conf"))):
+        for name, values in _read(each, _parse_ini).items():
+            sections.setdefault(name, {}).update(values)
+    return sections
+
+
 def _unquoted(value: str) -> str:
     is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
     return (value[1:-1] if is_quoted else value).replace("$$", "$")
@@ -105,8 +114,8 @@ def _given(**values: Any) -> Section:
 
 class _Importer:
     def __init__(self, file: Path) -> None:
-        self._folder = file.parent.absolute()
-        self._unread: dict[str, dict[str, str]] = _read(file, _parse_ini)
+        self._folder = file.parent.resolve()
+        self._unread = _read_with_drop_ins(file)
         self._result = ImportedVitrage()
         self._omit = self._result.omissions.append
         self._types = self._take_list("datasources", "types", _DEFAULT_TYPES)
@@ -190,7 +199,10 @@ class _Importer:
         if not services:
             return {}
         if mark_down := self._uses(self._notifiers, "nova"):
-            self._result.notes.append("mark_down is capped at one host; see max_hosts_down")
+            self._result.notes.append(
+                "mark_down = true forces hosts down in Nova, one at most (max_hosts_down); "
+                "set it to false while Vitrage still runs"
+            )
         return _given(
             type="openstack",
             interval=self._interval,
@@ -251,7 +263,12 @@ class _Importer:
         advice = "add their files with `vitrage template add`, or list them under templates"
         self._omit(f"the templates in Vitrage's database: {advice}")
         folder = self._folder / "templates"
-        return [str(folder)] if folder.is_dir() else []
+        if not folder.is_dir():
+            return []
+        self._result.notes.append(
+            f"every template in {folder} will act; give it shadow = true while Vitrage still runs"
+        )
+        return [str(folder)]
 
     def _list_the_rest(self) -> None:
         for name in self._types:

@@ -24,7 +24,8 @@ def vitrage(folder: Path, as_json: AsJson = False) -> None:
         report = {"toml": toml, "omissions": imported.omissions, "notes": imported.notes}
         print_json(imported.settings | report)
         return
-    print(toml, end="")
+    # TOML is UTF-8, whatever the locale.
+    typer.echo(toml.encode(), nl=False)
     for omission in imported.omissions:
         print(f"not carried over: {plain(omission)}", file=sys.stderr)
     for note in imported.notes:
