@@ -104,6 +104,7 @@ def test_an_alert_without_a_vertex_is_reported_and_a_bad_one_goes_alone(daemon):
     assert len(daemon.items("resources")) == 2
     assert [alarm["labels"] for alarm in daemon.items("alarms/unplaced")] == [lost]
     assert "alerts found no vertex" in daemon.log_path.read_text()
+    assert "no mapping fits" in daemon.command("alarms", "unplaced").stdout
     daemon.request("POST", "/api/v1/alarms/clear", {"alarm": "Lost", "reason": "a test alert"})
     assert alarms(daemon) == set()
     assert "a test alert" in str(daemon.items("audit"))

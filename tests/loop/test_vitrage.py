@@ -130,6 +130,8 @@ def test_templates_tokens_and_errors(daemon):
     assert "'nope'" in call(daemon, "GET", "alarm/nope")["description"]
     assert "details.status" in call(daemon, "POST", "event", doctor("sideways"))["description"]
     assert "operator" in call(daemon, "POST", "topology", {"query": '{"=": {}}'})["description"]
+    assert "`webhook` action" in call(daemon, "GET", "webhook/")["description"]
+    assert "gridwarden doctor" in call(daemon, "GET", "service/")["description"]
     password = base64.b64encode(f"admin:{TOKENS['admin']['token']}".encode()).decode()
     notice = {"alerts": [{"status": "firing", "labels": {"alertname": "Hot", "instance": "h"}}]}
     daemon.request("POST", "/v1/event", notice, {"Authorization": f"Basic {password}"})
@@ -156,6 +158,25 @@ def test_a_configuration_is_imported(tmp_path, encoding):
     assert config.scenarios.topology == [tmp_path / "static_datasources"]
     for omission in ("the datasource aodh", "the notifier snmp", "[database] connection\n"):
         assert f"not carried over: {omission}" in result.stderr
+
+
+def test_drop_in_files_override_the_configuration_in_alphabetical_order(tmp_path):
+    (tmp_path / "vitrage.conf").write_text(CONF)
+    (drop_ins := tmp_path / "vitrage.conf.d").mkdir()
+    for name in ("20-site.conf", "10-base.conf", "30-old.conf.bak"):
+        (drop_ins / name).write_text(f"[service_credentials]\npassword = {name}\n")
+    login = import_vitrage(tmp_path).settings["scenarios"]["mistral"]["keystone"]
+    assert (login["username"], login["password"]) == ("vitrage", "20-site.conf")
+
+
+def test_the_import_is_utf8_in_any_locale_and_warns_of_acting_twice(tmp_path):
+    (tmp_path / "vitrage.conf").write_text(CONF.replace("50%", "sécret"), "utf-8")
+    (tmp_path / "templates").mkdir()
+    command_tree()
+    result = CliRunner(charset="latin-1").invoke(app, ["import", "vitrage", str(tmp_path)])
+    assert 'password = "sécret$"'.encode() in result.stdout_bytes
+    for advice in ("set it to false", "give it shadow = true"):
+        assert f"{advice} while Vitrage still runs" in result.stderr
 
 
 @pytest.mark.parametrize(

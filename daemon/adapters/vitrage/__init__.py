@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter
 
-from gridwarden.daemon.adapters.vitrage import alarms, events, resources, templates
+from gridwarden.daemon.adapters.vitrage import alarms, events, resources, templates, unserved
 
 router = APIRouter(include_in_schema=False)
-for module in (alarms, events, resources, templates):
+for module in (alarms, events, resources, templates, unserved):
     router.include_router(module.router)

@@ -58,9 +58,8 @@ def unplaced(limit: Limit = 100, as_json: AsJson = False) -> None:
     """List the active alarms that are on no vertex, and which no template can therefore see."""
     page = remote.page(f"{_PATH}/unplaced", {"limit": limit})
     for alarm in () if as_json else page["items"]:
-        alarm["sought"] = [
-            f"{key}={value}" for each in alarm["sought"] for key, value in each.items()
-        ]
+        sought = [f"{key}={value}" for each in alarm["sought"] for key, value in each.items()]
+        alarm["sought"] = sought or "no mapping fits its labels"
     print_page(page, as_json, "id", "name", "severity", "type", "raised", "sought")
 
 

@@ -16,7 +16,10 @@ const MOST_VERTICES = 200;
 
 const resourceLink = (id) => id && link("resource", { id }, id);
 
-const soughtOf = (sought) => [muted("no vertex has "), sought.flatMap(Object.entries).map(([key, value]) => tag(`${key}: ${value}`))];
+const soughtOf = (sought) => [
+  muted(sought.length ? "no vertex has " : "no mapping fits its labels"),
+  sought.flatMap(Object.entries).map(([key, value]) => tag(`${key}: ${value}`)),
+];
 
 const alarmTable = (items, ifEmpty, roots = []) =>
   table({
