@@ -8,7 +8,7 @@ from pathlib import Path
 from gridwarden.daemon.settings.checks import find_faults
 from gridwarden.daemon.settings.file import ConfigFile, read_text
 from gridwarden.daemon.timelines.script import Script
-from gridwarden.handlers.scenarios.datasources.topology_files import read_topology
+from gridwarden.handlers.scenarios.checks import check_topology
 from gridwarden.schema.faults import Fault, FaultyFileError
 
 # Told by their text, so that a file with a fault in its syntax is still recognised.
@@ -23,8 +23,8 @@ def find_faults_in(file: ConfigFile, paths: Sequence[Path]) -> list[Fault]:
     topologies = [path for path in paths if path not in timelines and _holds(path, _TOPOLOGY)]
     templates = [path for path in paths if path not in (*timelines, *topologies)]
     faults = find_faults(file, config, templates) if templates or not paths else []
-    topology = read_topology(topologies)
-    faults += topology.faults + topology.warnings
+    if topologies:
+        faults += check_topology(config, topologies)
     for path in timelines:
         try:
             Script.read(path).config_file().load(offline=True)

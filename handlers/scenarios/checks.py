@@ -25,9 +25,7 @@ def check_templates(config: Config, paths: Sequence[Path]) -> list[Fault]:
     configured = Library(read_sources(settings.templates), settings).entries
     if not paths:
         faults = [fault for entry in configured for fault in entry.faults]
-        topology = read_topology(settings.topology)
-        odd_types = _types_in_another_case(topology, configured, Rankings(settings.rankings))
-        return [*faults, *topology.faults, *topology.warnings, *odd_types]
+        return faults + _topology_faults(config, settings.topology, configured)
     # Named files borrow their parameters, and the definitions they include, from the settings.
     by_file = {_place(entry.source): entry for entry in configured}
     sources = read_sources(TemplateEntry.model_construct(path=path) for path in paths)
@@ -43,6 +41,13 @@ def check_templates(config: Config, paths: Sequence[Path]) -> list[Fault]:
     return [fault for entry in entries for fault in entry.faults]
 
 
+def check_topology(config: Config, paths: Sequence[Path]) -> list[Fault]:
+    """The faults and warnings of these topology files, beside the configured templates."""
+    settings = config.scenarios
+    configured = Library(read_sources(settings.templates), settings).entries
+    return _topology_faults(config, paths, configured)
+
+
 def datasource_faults(config: Config) -> list[SettingFault]:
     faults, configured = [], configured_datasources(config)
     for name in config.scenarios.datasources:
@@ -53,6 +58,14 @@ def datasource_faults(config: Config) -> list[SettingFault]:
         except InputError as error:
             faults.append(SettingFault(("scenarios", "datasources", name), str(error)))
     return faults
+
+
+def _topology_faults(
+    config: Config, paths: Sequence[Path], templates: Sequence[Entry]
+) -> list[Fault]:
+    topology = read_topology(paths)
+    odd_types = _types_in_another_case(topology, templates, Rankings(config.scenarios.rankings))
+    return [*topology.faults, *topology.warnings, *odd_types]
 
 
 def _types_in_another_case(

@@ -42,6 +42,11 @@ Outcome = TypeVar("Outcome")
 
 _MOST_NAMES_SHOWN = 5
 
+_SITE_OF_MEMBERS = (
+    ", but other elements name it as their site; to cover the site and these members, "
+    'add --members ("members": true)'
+)
+
 
 class Commands:
     """What routes, adapters and timelines may have the status job do."""
@@ -117,7 +122,7 @@ async def _select(enforcer: Enforcer, selection: Selection, *, create: bool = Fa
             selected += _site_rows(enforcer, name, selection, create=create)
             continue
         if not rows:
-            hint = "; it has members, so give members" if enforcer.members_of({name}) else ""
+            hint = _SITE_OF_MEMBERS if enforcer.members_of({name}) else ""
             raise NotFoundError(f"no element is named {name!r}{hint}")
         if selection.status_type:
             rows = _of_status_types(rows, selection.status_type)

@@ -1,7 +1,9 @@
 """Applies `element-changed` messages, and the follow-ups of other jobs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
+
+import structlog
 
 from gridwarden.handlers.spine.causes import CauseKind
 from gridwarden.handlers.spine.followups import StateChanged, TransferOutcomes
@@ -24,7 +26,10 @@ from gridwarden.handlers.status.recorder import Trigger, known, lazily
 from gridwarden.schema.elements import ALL, STORAGE_ELEMENT
 from gridwarden.schema.faults import InputError
 from gridwarden.schema.measurements import TRANSFER_OUTCOMES
+from gridwarden.schema.names import spelt_as
 from gridwarden.schema.statuses import Access
+
+log = structlog.get_logger()
 
 # The rows of so many items fit a socket's buffer, so sending them does not block.
 _ITEMS_PER_WRITE = 200
@@ -76,7 +81,22 @@ async def _apply_in_order(enforcer: Enforcer, items: Sequence[Item[Report]]) -> 
         except InputError as error:
             item.refusal = str(error)
             continue
+        if not enforcer.elements[message.name]:
+            _warn_of_a_namesake(message.name, rows, enforcer.rulebook.storages)
         await apply_report(enforcer, item.payload, rows, partial(getattr, item, "cause"))
+
+
+def _warn_of_a_namesake(name: str, new_rows: Sequence[Row], storages: Collection[str]) -> None:
+    """Names are compared letter by letter, so `ral-disk` measures nothing for `RAL-DISK`."""
+    if name in storages or not any(row.is_storage for row in new_rows):
+        return
+    if (storage := spelt_as(name, storages)) != name:
+        log.warning(
+            "a new element differs from a configured storage only in letter case; "
+            "its measurements do not count for that storage",
+            element=name,
+            storage=storage,
+        )
 
 
 async def apply_report(

@@ -1,7 +1,9 @@
 """A near miss gives the same result, or is named."""
 
 import pytest
+from structlog.testing import capture_logs
 
+from gridwarden.daemon.settings.any_file import find_faults_in
 from gridwarden.daemon.settings.checks import find_faults
 from gridwarden.daemon.settings.file import ConfigFile
 from gridwarden.daemon.timelines.runner import run_timelines
@@ -136,3 +138,23 @@ def test_check_names_a_topology_type_in_another_case(tmp_path):
     file = ConfigFile({"scenarios": {"topology": ["t.yaml"]}}, tmp_path / "c.toml", lambda _: None)
     [fault] = find_faults(file, file.load())
     assert "'SWITCH', which is not 'switch'" in fault.cause
+
+
+def test_check_names_that_type_in_a_file_that_is_not_configured_yet(tmp_path):
+    (tmp_path / "t.yaml").write_text("definitions: {entities: [{static_id: s, type: SWITCH}]}")
+    file = ConfigFile({"installation": "x"}, tmp_path / "c.toml", lambda _: None)
+    [fault] = find_faults_in(file, [tmp_path / "t.yaml"])
+    assert "'SWITCH', which is not 'switch'" in fault.cause
+
+
+async def test_a_storages_name_in_another_case_is_logged_once(tmp_path):
+    (tmp_path / "t.yaml").write_text("""
+config: {storage: {RAL-DISK: {url: disk}}}
+steps:
+  - element-changed: &twin {element: Resource, elementType: StorageElement, name: ral-disk}
+  - element-changed: [*twin, {<<: *twin, name: RAL-DISK}, {<<: *twin, name: PIC-DISK}]
+""")
+    with capture_logs() as lines:
+        assert [each.error async for each in run_timelines([tmp_path], trace=False)] == [None]
+    warned = [line for line in lines if "letter case" in line["event"]]
+    assert [(line["element"], line["storage"]) for line in warned] == [("ral-disk", "RAL-DISK")]
