@@ -28,24 +28,36 @@ class Scope(ClosedModel):
     """Conditions on what a row is, which no decision changes."""
 
     element: Patterns | None = None
+    """Shell patterns for `Site`, `Resource` or `Node`. Each key takes one pattern or a list."""
     element_type: Patterns | None = Field(default=None, alias="elementType")
+    """Patterns for the element's type, such as `StorageElement`, in any letter case."""
     name: Patterns | None = None
+    """Patterns for the element's name."""
     status_type: Patterns | None = Field(default=None, alias="statusType")
+    """Patterns for the row's status type, such as `WriteAccess`."""
     vo: Patterns | None = Field(default=None, alias="vO")
+    """Patterns for the row's VO."""
     site: Patterns | None = None
+    """Patterns for the site of a member. A site's own row is matched by `name`."""
 
 
 class Match(Scope):
     """`status` and `reason` are those from before the decision."""
 
     status: StatusPatterns | None = None
+    """Patterns for the row's status before the decision."""
     reason: Patterns | None = None
+    """Patterns for the row's reason before the decision."""
     token_owner: Patterns | None = Field(default=None, alias="tokenOwner")
+    """Patterns for the owner of the row's status token."""
 
 
 class OutcomeMatch(ClosedModel):
     """Conditions on the result of a decision."""
 
     status: StatusPatterns | None = Field(default=None, alias="Status")
+    """Patterns for the new status."""
     reason: Patterns | None = Field(default=None, alias="Reason")
+    """Patterns for the new reason."""
     vo: Patterns | None = Field(default=None, alias="VO")
+    """Patterns for the row's VO."""

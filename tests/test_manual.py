@@ -99,13 +99,23 @@ async def test_timelines_pass_under_the_first_configuration_of_their_page(tmp_pa
 @each_page
 def test_commands_and_their_options_exist(page):
     shell = "".join(blocks(page, "sh|console")).replace("\\\n", " ")
-    for line in re.findall(r"(?:^|\$ |\| |^ +)gridwarden ([^\n|#]*)", shell, flags=re.M):
+    lines = re.findall(r"(?:^|\$ |\| |^ +)gridwarden ([^\n|#]*)", shell, flags=re.M)
+    in_prose = re.findall(r"(?<!`)`gridwarden ([a-z][^`|\\]*)`", page.read_text())
+    for line in lines + [each.removesuffix("…") for each in in_prose]:
         words, command = line.split(), command_tree()
         while hasattr(command, "commands") and words and not words[0].startswith("-"):
             assert words[0] in command.commands, line
             command = command.commands[words.pop(0)]
         known = {flag for p in command.params for flag in (*p.opts, *p.secondary_opts)} | {"--help"}
         assert {word.split("=")[0] for word in words if word.startswith("--")} <= known, line
+
+
+@each_page
+def test_routes_exist(page):
+    known = re.findall(r"^### `(\w+ /api/\S+)`", (REFERENCE / "routes.md").read_text(), flags=re.M)
+    patterns = [re.sub(r"{\w+}", "[^/]+", route) for route in known]
+    for route in re.findall(r"\b(?:GET|POST|PUT|PATCH|DELETE) /api/v1/[\w/{}-]+", page.read_text()):
+        assert any(re.fullmatch(pattern, route) for pattern in patterns), route
 
 
 @each_page

@@ -87,8 +87,10 @@ class _Sections:
             kinds = (self._type(each, path, below) for each in members if each is not NoneType)
             return " or ".join(dict.fromkeys(kinds))
         if origin in (list, tuple, set, frozenset):
-            items = self._type(members[0], path, below)
-            return f"list of tables, {items}" if "](#" in items else f"list of {items}"
+            item = get_args(members[0])[0] if get_origin(members[0]) is Annotated else members[0]
+            if _is_model(item):
+                return self._link(item, path, code(f"[[{path}]]"), below)
+            return f"list of {self._type(item, path, below)}"
         if origin is dict:
             values = self._type(members[1], f"{path}.NAME", below)
             return values if values.startswith(("[", "same ", "by ")) else f"table of {values}"

@@ -38,12 +38,12 @@ class AlertmanagerSettings(PollingSettings):
     receiver: str | None = None
     """Poll only for the alerts of the receivers that this regular expression matches."""
     mappings: list[AlertMapping] = [AlertMapping(vertex={"id": "instance"})]
-    """The first that fits an alert says which vertices it is about."""
+    """The first mapping that fits an alert says which vertices the alert is about."""
     aliases: dict[Name, Name] = {}
     """What to read in the place of a label's value, such as a host's name for its address."""
     severity: Name = "warning"
-    """For an alert without a `severity` label."""
+    """The severity of an alert that has no `severity` label."""
     lifetime: Duration | None = None
     """Without `urls`: clear an alarm that is not repeated for this long."""
     repeat_interval: Period = timedelta(hours=4)
-    """Alertmanager's own. An alert that a truncated notice left out is awaited for that long."""
+    """Alertmanager's `repeat_interval`. An alert cut from a truncated notice is awaited as long."""

@@ -15,9 +15,9 @@ from gridwarden.schema.names import Name
 
 class CredentialSettings(ClosedModel):
     owners: list[Name] = []
-    """The request owners that it serves. Default: any."""
+    """The request owners that this credential serves. Default: any."""
     groups: list[Name] = []
-    """The owner groups that it serves. Default: any."""
+    """The owner groups that this credential serves. Default: any."""
     token: Secret | None = None
     """A bearer token that does not change."""
     token_file: ConfigPath | None = None
@@ -32,6 +32,7 @@ class CredentialSettings(ClosedModel):
     client_id: Name | None = None
     """An OAuth 2 client, for which the daemon gets and renews tokens itself."""
     client_secret: Secret | None = None
+    """The secret that goes with `client_id`."""
     issuer: HttpUrl | None = None
     """The client's OpenID issuer, such as "https://iam.example.org"."""
     token_url: HttpUrl | None = None
@@ -39,7 +40,7 @@ class CredentialSettings(ClosedModel):
     ca: ConfigPath | None = None
     """A file or folder of the authorities that the issuer is checked against."""
     timeout: Timeout = timedelta(seconds=30)
-    """The longest silence of the issuer."""
+    """How long the issuer may stay silent."""
 
     @property
     def origin(self) -> str:

@@ -57,6 +57,7 @@ class KeystoneSettings(ClosedModel):
     """An application credential, or else a user's password and project."""
 
     url: SecretUrl
+    """Keystone's address. Log in with an application credential, or a password and a project."""
     application_credential_id: str | None = None
     application_credential_secret: Secret | None = None
     username: str | None = None

@@ -35,15 +35,15 @@ Words = Annotated[
 
 class EndpointSettings(ClosedModel):
     credentials: list[Name] = []
-    """The `[credentials.NAME]` that may be shown here. Without any, calls are anonymous."""
+    """The `[credentials.NAME]` that the daemon may show this server. Default: anonymous calls."""
     ca: ConfigPath | None = None
     """A file or folder of trusted authorities. Default: `$X509_CERT_DIR` and the system's."""
     timeout: Timeout = timedelta(minutes=2)
-    """The longest silence. A transfer may take any time while bytes flow."""
+    """How long the server may stay silent. A transfer may take any time while bytes flow."""
     audience: Words | None = None
-    """The audience of the tokens that the daemon gets for this server."""
+    """The audience of the bearer tokens that the daemon gets for this server."""
     scope: Words | None = None
-    """The scope of those tokens."""
+    """The scope of the bearer tokens that the daemon gets for this server."""
 
     @property
     def token_audience(self) -> str | None:

@@ -36,7 +36,7 @@ class FtsSettings(EndpointSettings):
     transfer_scope: Words = "offline_access"
     """Added to the scope of the storages' tokens, so that FTS may renew them while a job waits."""
     hops: list[Hop] = []
-    """The first that fits a source and a target counts."""
+    """Detours through a third storage. The first hop that fits a source and a target counts."""
 
     def hop_between(self, source: str, target: str) -> str | None:
         for hop in self.hops:

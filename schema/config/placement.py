@@ -55,14 +55,14 @@ class SearchIndexSettings(ClosedModel):
 
 class PlacementSettings(ClosedModel):
     interval: Annotated[Duration, Field(gt=timedelta())] = timedelta(minutes=10)
-    """Between the cycles that catch drift. A write to a document starts one at once."""
+    """How often all pileups are compared with Rucio. A changed document starts a cycle at once."""
     dry_run: bool = False
     """Follow Rucio and log the plan, but change nothing there."""
 
     scope: Name = "cms"
     """The Rucio scope of the pileups' containers."""
     custom_scope: Name = "group.wmcore"
-    """Where the containers of partial pileups are created."""
+    """The Rucio scope in which the containers of partial pileups are created."""
     name_pattern: re.Pattern[str] = CMS_DATASET
     """What the whole name of a new pileup must match."""
     disk_expression: Name = "rse_type=DISK"

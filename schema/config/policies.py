@@ -97,9 +97,13 @@ class ThresholdArgs(MeasuredArgs):
     field: Name
     """The number within the measurement. Dots lead into nested objects."""
     banned_below: Number | None = None
+    """Banned when the number is below this."""
     banned_above: Number | None = None
+    """Banned when the number is above this."""
     degraded_below: Number | None = None
+    """Degraded when the number is below this."""
     degraded_above: Number | None = None
+    """Degraded when the number is above this."""
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:

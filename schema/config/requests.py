@@ -69,15 +69,15 @@ class RequestSettings(ClosedModel):
     usable: list[Status] = [Status.UNKNOWN, Status.ACTIVE, Status.DEGRADED]
     """A storage in any other status holds the requests that need it."""
     vo_of_group: dict[Name, Name] = {}
-    """The VO whose statuses count for an `OwnerGroup`. For other groups, those of `all` do."""
+    """The VO whose statuses count for each `OwnerGroup`. Any other group uses the VO `all`."""
     catalogs: list[Name] = Field(default=[BUILT_IN_CATALOG], min_length=1)
-    """For operations that name no `Catalog`."""
+    """The catalogs for an operation that names no `Catalog`."""
     concurrency: PositiveInt = 512
-    """Requests that run at one time, in each daemon."""
+    """The most requests that run at one time, in each daemon."""
     max_files: PositiveInt = 10_000
     """The most files in one operation."""
     read_before_removal: bool = False
-    """Read the copy that is to remain, even if its server can state its checksum."""
+    """Before a removal, read the remaining copy even if its server can state a checksum."""
     retention: RequestRetention = RequestRetention()
     """How long a finished request is kept, by its status."""
     handlers: dict[Name, HandlerSection] = {}

@@ -25,7 +25,7 @@ class RucioSettings(ClosedModel):
     account: Name = "wmcore_pileup"
     """The Rucio account that the daemon acts as."""
     vo: Name | None = None
-    """Needed if the server has several."""
+    """The VO. It is needed only if the Rucio server has several."""
     username: Name | None = None
     """Log in with this and `password`, or with `certificate`, `token` or `token_file`."""
     password: Secret | None = None
@@ -34,6 +34,7 @@ class RucioSettings(ClosedModel):
     key: ConfigPath | None = None
     """The certificate's key, unless it is in the same file."""
     token: Secret | None = None
+    """A Rucio token that does not change."""
     token_file: ConfigPath | None = None
     """A token that another program keeps fresh, read again when Rucio refuses it."""
     ca: ConfigPath | None = None

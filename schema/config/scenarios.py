@@ -68,6 +68,7 @@ class _HttpSettings(ClosedModel):
 
 class CalleeSettings(_HttpSettings):
     url: SecretUrl
+    """The webhook's address."""
 
 
 class MistralSettings(_HttpSettings):

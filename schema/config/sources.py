@@ -66,7 +66,7 @@ class PrometheusArgs(WebArgs):
 
 class JsonArgs(WebArgs):
     url: Annotated[SecretUrl, AfterValidator(_host_is_fixed)]
-    """With `{name}` in it, each element is asked about by itself."""
+    """The address of the JSON. If the URL holds `{name}`, one call is made for each element."""
     measurement: Label
     """The measurement that the records become, such as `FreeDiskSpace`."""
     records: str = ""
@@ -90,12 +90,13 @@ class SourceSettings(ClosedModel):
     type: Name
     """A built-in type, an import path or an entry point. Default: the source's name."""
     match: Scope = Scope()
-    """The rows that it feeds."""
+    """The rows that the source feeds. Default: every row."""
     args: Any = Field(default={}, validate_default=True)
+    """Where and how the source asks."""
     active: bool = True
     """False switches the source off."""
     poll: bool = True
-    """False: it is asked only when a policy lacks its measurement."""
+    """False: the source is asked only when a policy lacks its measurement."""
     interval: Period = timedelta(minutes=15)
     """How often the source is polled."""
     timeout: Period = timedelta(seconds=20)

@@ -32,7 +32,10 @@ class TokenSettings(ClosedModel):
     duration: Period = timedelta(days=1)
     """How long a status token lasts, unless the operator gives an end."""
     warning: Duration = timedelta(hours=12)
-    """How long before a status token ends its owner is told, not before half way. 0s: never."""
+    """How long before a status token ends its owner is warned, half way at the earliest.
+
+    `0s` switches the warning off.
+    """
     addresses: dict[Name, Address] = {}
     """The mail address of each owner of status tokens."""
 

@@ -85,11 +85,11 @@ class StorageSettings(EndpointSettings):
     same_place_as: Name | None = None
     """Another storage with this `url`, as for DIRAC's aliases. The two count as one copy."""
     max_transfers: PositiveInt = 8
-    """Copies from or to this storage at one time, in each daemon."""
+    """The most copies from or to this storage at one time, in each daemon."""
     max_calls: PositiveInt = 16
-    """Other calls at one time, such as checksums and removals."""
+    """The most other calls at one time, such as checksums and removals."""
     capacity: ByteSize | None = None
-    """The space that an S3 storage may use, such as "500TB". Without it, it has no occupancy."""
+    """The space that an S3 storage may use, such as "500TB". Its occupancy needs this key."""
     fts_url: DoorUrl | None = None
     """Takes the place of `url` in FTS jobs."""
     other_urls: list[DoorUrl] = []
@@ -101,7 +101,7 @@ class StorageSettings(EndpointSettings):
     space_share: Name | None = None
     """The report's share. Default: the one named `space_token`, or the one that holds `url`."""
     rename: bool = True
-    """If the storage cannot rename, files are written and deleted under their final names."""
+    """Set false if the storage cannot rename. Files are then written under their final names."""
     probe_folder: Annotated[str, AfterValidator(_check_folder)] | None = None
     """A folder in which the probe may write, such as "/vo/probes"."""
 
