@@ -5,12 +5,12 @@ from urllib.parse import urlsplit
 
 from gridwarden.schema.faults import InputError
 
-_BEFORE_NEXT_URL = re.compile(r"[\s,]+(?=\w+://)")
+_BEFORE_NEXT_URL = re.compile(r"[\s,;]+(?=\w+://)")
 _URL = re.compile(r"(amqps?://(?:[^/?#]*@)?)([^/?#]*)(.*)", re.DOTALL | re.IGNORECASE)
 
 
 def node_urls(url: str) -> list[str]:
-    """A URL for each node, from URLs with spaces or commas between, or from `amqp://a,b/`."""
+    """A URL for each node, from `amqp://a,b/` or a list with spaces, commas or semicolons."""
     nodes = []
     for each in _BEFORE_NEXT_URL.split(url.strip()):
         if not (parts := _URL.fullmatch(each)):

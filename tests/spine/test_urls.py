@@ -95,6 +95,7 @@ async def test_a_server_that_stops_taking_writes_loses_all_sessions(database):
         ["amqp://u:p,q@a:1/v", "amqp://u:p,q@b/v"],
         "amqp://u:p,q@a:1,b/v",
         "amqp://u:p,q@a:1/v,amqp://u:p,q@b/v",
+        "amqp://u:p,q@a:1/v;amqp://u:p,q@b/v",
         "amqp://u:p,q@a:1/v\r\namqp://u:p,q@b/v\r\n",
     ],
 )
