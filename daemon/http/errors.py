@@ -43,6 +43,8 @@ def _is_about_filter(error: Exception) -> bool:
 
 def _detail(error: Exception) -> str:
     if isinstance(error, RequestValidationError):
+        if isinstance(error.body, bytes):  # FastAPI parses only a body that is labelled as JSON.
+            return "send the body with the header Content-Type: application/json"
         # The first step of each place only says whether it is in the body or the query.
         details = (detail | {"loc": detail["loc"][1:]} for detail in error.errors()[:5])
         return "; ".join(map(describe_detail, details))
