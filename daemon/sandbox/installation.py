@@ -23,6 +23,8 @@ from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from gridwarden.schema.events import Event
 from gridwarden.schema.queues import Queue
 
+__all__ = ["Installation"]
+
 _NO_BROKER = "this needs a broker: install RabbitMQ (the package rabbitmq-server)"
 
 

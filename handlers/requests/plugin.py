@@ -1,5 +1,8 @@
 """Everything that a user's own operation handler imports."""
 
+from gridwarden.handlers.connectors.credentials import Identity
+from gridwarden.handlers.connectors.storage import Storage
+from gridwarden.handlers.requests.context import RequestsContext
 from gridwarden.handlers.requests.core.needs import Needs
 from gridwarden.handlers.requests.operations.handler import OperationHandler
 from gridwarden.handlers.requests.runner.execution import Execution
@@ -13,10 +16,13 @@ __all__ = [
     "Access",
     "Execution",
     "HandlerSettings",
+    "Identity",
     "InputError",
     "Needs",
     "OperationHandler",
     "PermanentError",
+    "RequestsContext",
+    "Storage",
     "TemporaryError",
     "Use",
 ]

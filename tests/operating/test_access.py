@@ -17,7 +17,7 @@ ROLES = ["read", "operate", "admin"]
 TOKENS = {f"{role}-holder": {"token": f"{role}-token", "role": role} for role in ROLES}
 
 # A route that is not named here needs `read` to GET, and `operate` for anything else.
-PUBLIC = {"/", "/console/{path:path}", "/healthz", "/readyz", "/openapi.json"}
+PUBLIC = {"/", "/console/{path:path}", "/healthz", "/readyz", "/openapi.json", "/healthcheck"}
 EXCEPTIONS = {
     ("POST", "/api/v1/reload"): "admin",
     ("GET", "/api/v1/plan"): "admin",
@@ -26,6 +26,14 @@ EXCEPTIONS = {
     ("DELETE", "/api/v1/pileups"): "admin",
     ("POST", "/api/v1/pileups/import"): "admin",
     ("DELETE", "/ms-pileup/data/pileup"): "admin",
+    ("POST", "/api/v1/imports/elements"): "admin",
+    ("POST", "/api/v1/imports/requests"): "admin",
+    ("PUT", "/v1/template"): "admin",
+    ("DELETE", "/v1/template"): "admin",
+    # Vitrage's client sends these searches by POST.
+    ("POST", "/v1/resources"): "read",
+    ("POST", "/v1/resources/count"): "read",
+    ("POST", "/v1/topology"): "read",
     # A search; the same route asks for more when it is given a document.
     ("POST", "/ms-pileup/data/pileup"): "read",
 }
