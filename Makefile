@@ -8,13 +8,16 @@ FOLDERS := schema handlers daemon client
 # Links to the code folders under their import names, for tools that cannot read package-dir.
 LINKS := .links
 
-.PHONY: demo run test dirac interop conformance faults simulation bench lint docs compiled clean
+.PHONY: demo run quick test dirac interop conformance faults simulation bench lint docs compiled clean
 
 demo: compiled
 	@$(BIN)/gridwarden demo --install-broker
 
 run: compiled
 	@$(BIN)/gridwarden demo --install-broker --keep
+
+quick: .venv/with-dev compiled
+	$(BIN)/pytest -n 2 --dist loadfile -m "not servers and not slow"
 
 test: .venv/with-dev compiled
 	$(BIN)/pytest -n 3 --dist loadfile

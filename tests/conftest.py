@@ -39,6 +39,17 @@ START = datetime(2026, 1, 5, tzinfo=UTC)
 _database_numbers = itertools.count()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Marks the tests that `make quick` leaves out. A fixture that outlives a test is a server."""
+    for item in items:
+        for name, (*_, fixture) in item._fixtureinfo.name2fixturedefs.items():
+            is_ours = fixture.func.__module__.startswith("tests.")
+            is_shared = is_ours and fixture.scope != "function" and name != "postgres"
+            if is_shared or name == "start_daemon":
+                item.add_marker("servers")
+
+
 @pytest.fixture(scope="session")
 def postgres():
     """A function from a database's name to its URL.
