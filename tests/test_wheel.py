@@ -63,7 +63,11 @@ def init(installed, tmp_path):
 def test_init_writes_every_shipped_file(init, tmp_path):
     init("site", "--deploy", "--examples", "--manual")
     for name in SHIPPED:
-        expected = {k: v for k, v in contents(ROOT / name).items() if "__pycache__" not in k}
+        expected = {
+            path: content
+            for path, content in contents(ROOT / name).items()
+            if "__pycache__" not in path and not path.startswith("generator/")
+        }
         assert contents(tmp_path / "site" / name) == expected
 
 

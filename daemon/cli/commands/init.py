@@ -16,6 +16,9 @@ commands = typer.Typer()
 _DEPLOY_HELP = "Also write deploy/: systemd units, alert rules, a dashboard, scripts for DIRAC."
 _EXAMPLES_HELP = "Also write examples/: small installations, with templates and timelines."
 _MANUAL_HELP = "Also write docs/: the manual, which begins with docs/tutorial.md."
+# Installers compile every .py file of a wheel, even the scripts that are only data here.
+# docs/generator writes the reference pages, and works only in a checkout.
+_NOT_FOR_USERS = {"__pycache__", "generator"}
 
 
 @commands.command()
@@ -65,8 +68,7 @@ def _copy(source: Traversable, target: Path) -> dict[Path, bool]:
         return {target: _create(target, source.read_bytes())}
     copied: dict[Path, bool] = {}
     for entry in source.iterdir():
-        # Installers compile every .py file of a wheel, even the scripts that are only data here.
-        if entry.name != "__pycache__":
+        if entry.name not in _NOT_FOR_USERS:
             copied |= _copy(entry, target / entry.name)
     return copied
 
