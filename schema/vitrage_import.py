@@ -170,6 +170,11 @@ class _Importer:
         self._omit(f"[{section}] {key}: {written.name} is not in {self._folder}")
         return None
 
+    def _mappings(self, file: Path, parse: Callable[[str], Any], if_empty: str) -> Any:
+        if not (mappings := _read(file, parse)):
+            self._result.notes.append(f"{file.name} maps nothing, so {if_empty}")
+        return mappings
+
     def _login(self) -> Section:
         keystone = _given(**{key: self._take(_CREDENTIALS, key) for key in _LOGIN_KEYS})
         url = self._take(_CREDENTIALS, "auth_url")
@@ -237,7 +242,7 @@ class _Importer:
             username=self._take("zabbix", "user", "admin"),
             password=self._take("zabbix", "password", "zabbix"),
             ignore_other_hosts=file is not None,
-            hosts=file and _read(file, _zabbix_hosts),
+            hosts=file and self._mappings(file, _zabbix_hosts, "every Zabbix host is ignored"),
         )
 
     def _alertmanager(self) -> Section:
@@ -250,7 +255,8 @@ class _Importer:
         return _given(
             urls=url and [url],
             receiver=self._take("prometheus", "receiver"),
-            mappings=file and _read(file, _alert_mappings),
+            mappings=file
+            and self._mappings(file, _alert_mappings, "alerts are placed by `instance`"),
         )
 
     def _topology(self) -> list[str]:

@@ -169,6 +169,15 @@ def test_drop_in_files_override_the_configuration_in_alphabetical_order(tmp_path
     assert (login["username"], login["password"]) == ("vitrage", "20-site.conf")
 
 
+def test_an_empty_mapping_file_gets_a_note(tmp_path):
+    (tmp_path / "vitrage.conf").write_text(CONF)
+    (tmp_path / "hosts.yaml").touch()
+    (tmp_path / "prometheus_conf.yaml").write_text("alerts:\n")
+    notes = import_vitrage(tmp_path).notes
+    assert "hosts.yaml maps nothing, so every Zabbix host is ignored" in notes
+    assert "prometheus_conf.yaml maps nothing, so alerts are placed by `instance`" in notes
+
+
 def test_the_import_is_utf8_in_any_locale_and_warns_of_acting_twice(tmp_path):
     (tmp_path / "vitrage.conf").write_text(CONF.replace("50%", "sécret"), "utf-8")
     (tmp_path / "templates").mkdir()
