@@ -48,7 +48,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Outside effects have been paused for an hour
-          description: "`gridwarden audit paused` says by whom, and `gridwarden resume` ends it."
+          description: "`gridwarden status` says by whom, and `gridwarden resume` ends it."
 
   - name: gridwarden-backlog
     rules:
