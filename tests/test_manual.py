@@ -98,7 +98,9 @@ async def test_timelines_pass_under_the_first_configuration_of_their_page(tmp_pa
 
 @each_page
 def test_commands_and_their_options_exist(page):
-    shell = "".join(blocks(page, "sh|console")).replace("\\\n", " ")
+    # In a console block, a line that begins with the bare name is output, such as that of `status`.
+    sessions = [re.sub(r"^gridwarden", "", block, flags=re.M) for block in blocks(page, "console")]
+    shell = "".join(blocks(page, "sh") + sessions).replace("\\\n", " ")
     lines = re.findall(r"(?:^|\$ |\| |^ +)gridwarden ([^\n|#]*)", shell, flags=re.M)
     in_prose = re.findall(r"(?<!`)`gridwarden ([a-z][^`|\\]*)`", page.read_text())
     for line in lines + [each.removesuffix("…") for each in in_prose]:
