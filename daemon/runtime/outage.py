@@ -21,9 +21,9 @@ class Outage:
         now = time.monotonic()
         if self._reported_at is None or now - self._reported_at > _REMINDER_SECONDS:
             self._reported_at = now
-            log.warning(
-                f"waiting for the {self._service}", error=describe(error.__cause__ or error)
-            )
+            # A timeout or a closed connection is caused by a CancelledError, which says nothing.
+            cause = error.__cause__ if isinstance(error.__cause__, Exception) else error
+            log.warning(f"waiting for the {self._service}", error=describe(cause))
 
     def end(self) -> None:
         if self._reported_at is not None:
