@@ -21,7 +21,6 @@ __all__ = [
     "UNREACHABLE",
     "RemoteError",
     "call",
-    "daemon_url",
     "every_item",
     "exit_codes",
     "page",
@@ -85,11 +84,6 @@ def _configured(config: Path | None) -> Endpoint:
 @cache
 def _warn_once(text: str) -> None:
     print(text, file=sys.stderr)
-
-
-def daemon_url() -> str:
-    """Kept for programs that import it."""
-    return endpoint().url
 
 
 def call(

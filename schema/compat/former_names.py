@@ -12,12 +12,14 @@ Paths start below `gridwarden.`, and the left side is spelt as it was released:
 Code that nothing but such a name needs lies in this package too.
 """
 
+# ruff: noqa: E501
 FORMER_NAMES = {
     "daemon.assembly": "daemon.runtime.wiring",
     "daemon.broker.decoding": "daemon.broker.pamqp_patch",
     "daemon.candidacy": "daemon.runtime.election",
     "daemon.candidacy:Candidacy": "Election",
     "daemon.checking": "daemon.settings.checks",
+    "daemon.cli.remote:daemon_url": "schema.compat.daemon_url:daemon_url",
     "daemon.config_file": "daemon.settings.file",
     "daemon.garbage": "daemon.runtime.gc_tuning",
     "daemon.gauges": "daemon.telemetry.gauges",
@@ -43,9 +45,7 @@ FORMER_NAMES = {
     "daemon.timelines.bench:open_bench": "open_simulator",
     "daemon.timelines.steps:Steps(bench)": "simulator",
     "handlers.connectors.fts.jobs:FtsTransfer.wire_form": "schema.compat.fts:wire_form",
-    "handlers.connectors.storage.base:PLAIN_LETTERS": (
-        "handlers.connectors.storage.addresses:PLAIN_LETTERS"
-    ),
+    "handlers.connectors.storage.base:PLAIN_LETTERS": "handlers.connectors.storage.addresses:PLAIN_LETTERS",
     "handlers.connectors.storage.xrootd:client": "handlers.connectors.storage.xrootd_login:client",
     "handlers.placement.desk": "handlers.placement.commands",
     "handlers.placement.desk:Desk": "Commands",
@@ -80,9 +80,7 @@ FORMER_NAMES = {
     "handlers.requests.listing": "handlers.requests.queries",
     "handlers.requests.listing:Item": "schema.pages:Row",
     "handlers.requests.locked_file": "handlers.requests.files.locked_file",
-    "handlers.requests.locked_file:RehearsedFile": (
-        "handlers.requests.files.rehearsal:RehearsedFile"
-    ),
+    "handlers.requests.locked_file:RehearsedFile": "handlers.requests.files.rehearsal:RehearsedFile",
     "handlers.requests.locked_file:lock_file": "handlers.requests.files.locking:lock_file",
     "handlers.requests.locks": "handlers.requests.files.locks",
     "handlers.requests.operations.fts:cancel(services)": "context",
@@ -93,6 +91,7 @@ FORMER_NAMES = {
     "handlers.requests.removal": "handlers.requests.files.removal",
     "handlers.requests.removal:CLEAR_UP": "handlers.requests.files.removal_log:CLEAR_UP",
     "handlers.requests.removal:Removals(doubts)": "pending_deletions",
+    "handlers.requests.removal:exists": "schema.compat.storage_exists:exists",
     "handlers.requests.replicas": "handlers.requests.files.replicas",
     "handlers.requests.results": "handlers.requests.runner.results",
     "handlers.requests.services": "handlers.requests.context",
@@ -169,10 +168,10 @@ FORMER_NAMES = {
     "handlers.status.consultations:Consultant": "UserPolicyRunner",
     "handlers.status.consultations:Consultant(office)": "context",
     "handlers.status.consultations:consult": "ask_user_policies",
+    "handlers.status.core.gocdb_names": "handlers.connectors.feeds.gocdb_names",
     "handlers.status.courier": "handlers.status.notifications.sender",
     "handlers.status.courier:Courier": "NotificationSender",
     "handlers.status.courier:Courier(office)": "context",
-    "handlers.status.core.gocdb_names": "handlers.connectors.feeds.gocdb_names",
     "handlers.status.desk": "handlers.status.decisions.enforcer",
     "handlers.status.desk:Desk": "Enforcer",
     "handlers.status.desk:Desk.journal": "recorder",

@@ -195,11 +195,6 @@ class Removals:
         return True
 
 
-async def exists(storage: Storage, name: str) -> bool:
-    """Kept for programs that import it."""
-    return await storage.exists(name)
-
-
 async def _register_again(catalog: Catalog, registration: Registration) -> None:
     lfn = registration.file.lfn
     if isinstance(catalog, ManagingCatalog):
