@@ -8,6 +8,7 @@ from pathlib import Path
 from gridwarden.daemon.doctor.broker import examine_broker
 from gridwarden.daemon.doctor.database import examine_database
 from gridwarden.daemon.doctor.datasources import examine_datasource
+from gridwarden.daemon.doctor.dirac import examine_dirac_service
 from gridwarden.daemon.doctor.findings import Finding, Findings, failed, ok, warning
 from gridwarden.daemon.doctor.outside import examine_rucio, examine_storage
 from gridwarden.daemon.doctor.rucio_catalog import examine_rucio_catalog, is_default_catalog
@@ -78,6 +79,8 @@ def _trials(config: Config, *, write: bool) -> dict[str, Findings]:
         trials[f"storage {name}"] = examine_storage(config, name, write=write)
     for name, datasource in configured_datasources(config).items():
         trials[f"datasource {name}"] = examine_datasource(datasource)
+    for service in config.dirac.services:
+        trials[f"dirac {service}"] = examine_dirac_service(config, service)
     if config.rucio:
         trials["rucio"] = examine_rucio(config.rucio, config.placement.disk_expression)
         if is_default_catalog(config):

@@ -21,7 +21,7 @@ def doctor(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Try the database, broker, storages and Rucio. Exits with 1 if one fails."""
+    """Try the database, broker, storages, DIRAC and Rucio. Exits with 1 if one fails."""
     import asyncio
     import logging
 

@@ -69,7 +69,8 @@ async def over_dips(settings: DiracSettings, url: URL, call: Call, caller: Calle
             read_answer(call, await connection.exchange(frames[0]))
             return read_answer(call, await connection.exchange(frames[1]))
     except OSError as error:
-        cause = "no answer in time" if isinstance(error, TimeoutError) else str(error)
+        is_wordless = isinstance(error, TimeoutError) or not str(error)
+        cause = describe_network_error(error) if is_wordless else str(error)
         raise DiracUnavailableError(f"{call}: {url.host}:{url.port}: {cause}") from None
     except DiracRefusedError as error:
         if f"Unknown method {call.method}" in str(error):
