@@ -45,6 +45,9 @@ def import_all(
         cause = "the file lacks its URL or the Registry; give storages and FTS their `credentials`"
         draft.omit(PROXY_MANAGER, cause)
     import_storages(source, draft, access)
+    if any("credentials" in storage for storage in draft.settings.get("storage", {}).values()):
+        cause = 'they have no owner; list a credential for them after "owners" in each storage'
+        draft.omit("probes and free-space checks", cause)
     _fts(source, draft, access)
     import_handlers(source, draft, runnable)
     _groups(source, draft)

@@ -113,6 +113,7 @@ def test_services_catalogs_and_handlers_are_carried_over():
 
 def test_everything_else_is_listed():
     assert {omission.partition(": ")[0] for omission in convert().omissions} == {
+        "probes and free-space checks",
         "URLs of Framework/Broken",
         "FileCatalogs/BookkeepingDB",
         "FileCatalogs/Old",
