@@ -167,6 +167,17 @@ async def test_a_file_fails_only_when_no_source_is_left(grid, fts, denied, statu
     assert (request.status, sources(fts)) == (status, ["A", "C"])
 
 
+async def test_other_sources_are_tried_if_the_request_has_cleared_the_named_one(grid, fts):
+    await grid.place("/f", "B", "C")
+    fts.fail = {door("A"): ("SOURCE [13] Permission denied", False)}
+    request = await grid.run(
+        operation("RemoveReplica", "/f", target="B"),
+        operation("ReplicateAndRegister", "/f", source="B", target="B"),
+    )
+    request = await rounds(grid, fts, request, 4)
+    assert (request.status, sources(fts)) == ("Done", ["A", "C"])
+
+
 @pytest.mark.parametrize(
     ("reason", "lasting"),
     [

@@ -53,7 +53,7 @@ async def from_best_source(
     if not file.entries:
         raise NotRegisteredError(f"{file.lfn} is not registered")
     execution = file.execution
-    named, storages = _named_sources(file), execution.context.config.storage
+    named, storages = named_sources(file), execution.context.config.storage
     sources = [name for name in named or file.reliable if name in file.reliable and name != target]
     site = storages[target].site
     sources.sort(key=lambda name: not (site and name in storages and storages[name].site == site))
@@ -64,7 +64,7 @@ async def from_best_source(
     return await first_that_serves(file, sources, use, f"{file.lfn} has no good replica{where}")
 
 
-def _named_sources(file: LockedFile) -> list[str]:
+def named_sources(file: LockedFile) -> list[str]:
     """`SourceSE`, less the storages that the request itself has cleared since.
 
     A job that wants a file in two places names its failover storage as the source of both copies,

@@ -75,7 +75,7 @@ class Adoption:
                 tries.hopeless[source] = reason
             else:
                 tries.recent.append(source)
-        sources = set(file.execution.operation.source_se or file.reliable) & set(file.reliable)
+        sources = set(replicas.named_sources(file) or file.reliable) & set(file.reliable)
         others = sources - {target, *tries.hopeless}
         if outcome.lasting and (outcome.side == "DESTINATION" or not others):
             tries.final = reason
