@@ -16,9 +16,9 @@ from gridwarden.daemon.broker.topology import queue_arguments
 from gridwarden.daemon.sandbox.ports import free_port
 from gridwarden.schema.config.spine import BrokerSettings
 from gridwarden.schema.queues import Queue
-from tests.services.install import CACHE, install_packages, tool_environment
+from tests.services.dirac_lab.installation import install_dirac
+from tests.services.install import tool_environment
 
-_FOR_DIRAC = ("mariadb-server", "libmariadb-dev", "libssl-dev", "pkg-config", "build-essential")
 _VITRAGE_ALARMS = 100
 
 
@@ -60,7 +60,7 @@ class Peers:
         if not (script := self.folder / "bench_dirac.py").exists():
             return None
         options = ("--only", benchmark, "--port", free_port())
-        report = await _report_of(self._dirac_python(), script, *options)
+        report = await _report_of(install_dirac() / "python", script, *options)
         return float(report[benchmark]["per_second"])
 
     async def vitrage(self, vertices: int) -> float | None:
@@ -72,12 +72,3 @@ class Peers:
         if not report["results_correct"] or report["errors"]:
             raise RuntimeError(f"Vitrage did not do the work: {report}")
         return float(report["events_per_s"])
-
-    def _dirac_python(self) -> Path:
-        environment = CACHE / "dirac"
-        if not (environment / "installed").exists():
-            # Installed here, since the script's own way would start the system's MariaDB.
-            install_packages(*_FOR_DIRAC)
-            subprocess.run(["bash", self.folder / "install_dirac.sh", environment], check=True)
-            (environment / "installed").touch()
-        return environment / "bin" / "python"
