@@ -129,3 +129,22 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), flags=re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_pages_that_the_code_and_the_configurations_name_exist():
+    folders = ("schema", "handlers", "daemon", "client", "deploy", "examples", "benchmarks")
+    files = [ROOT / "config.toml", *(path for name in folders for path in (ROOT / name).rglob("*"))]
+    named = {
+        (str(path.relative_to(ROOT)), page)
+        for path in files
+        if path.is_file() and path.suffix != ".pyc"
+        for page in re.findall(r"(?<![\w/])docs/[\w/-]+\.md", path.read_text(errors="replace"))
+    }
+    assert named
+    assert [(path, page) for path, page in sorted(named) if not (ROOT / page).exists()] == []
+
+
+def test_the_index_links_every_page():
+    index = ROOT / "docs/README.md"
+    linked = {index.parent / path for path in re.findall(r"\]\(([^)#]+)", index.read_text())}
+    assert set(index.parent.rglob("*.md")) - linked == {index}
