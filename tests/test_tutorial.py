@@ -17,6 +17,8 @@ import pytest
 
 from gridwarden.daemon.sandbox.ports import free_port
 
+pytestmark = pytest.mark.servers
+
 TUTORIAL = Path(__file__).parents[1] / "docs/tutorial.md"
 END = "exit status of the block: "
 

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from uv import find_uv_bin
 
+pytestmark = pytest.mark.servers
+
 ROOT = Path(__file__).parents[1]
 SHIPPED = ["deploy", "examples", "docs"]
 

@@ -20,6 +20,8 @@ from gridwarden.handlers.connectors.storage import (
 )
 from tests.connectors.files import BAD, GOOD, LFN, adler, files_in, get, put
 
+pytestmark = pytest.mark.servers
+
 
 @pytest.fixture(params=["disk", "webdav", "grid_webdav", "xrootd", "s3"])
 def area(request):

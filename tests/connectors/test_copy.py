@@ -14,6 +14,8 @@ from gridwarden.handlers.spine.errors import TemporaryError
 from tests.connectors.files import BAD, GOOD, LFN, adler, content, files_in, get, put
 from tests.services.waiting import eventually
 
+pytestmark = pytest.mark.servers
+
 STALLING_COPY = """
 import asyncio, sys
 from gridwarden.handlers.connectors.storage import Storages, copy

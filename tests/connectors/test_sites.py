@@ -22,6 +22,8 @@ from tests.connectors.files import BAD, GOOD, LFN, adler, files_in, get, put
 from tests.connectors.test_webdav import Door
 from tests.services.tape import TapeDoor
 
+pytestmark = pytest.mark.servers
+
 BOTH_SIZES = pytest.mark.parametrize("data", [b"abc", GOOD], ids=["small", "large"])
 HIDDEN = "/vo/run1/.gridwarden-" + hashlib.sha256(b"a.root").hexdigest()[:24]
 

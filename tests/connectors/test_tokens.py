@@ -10,6 +10,7 @@ from aiohttp import web
 from cryptography import x509
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from XRootD import client as xrootd
 
 from gridwarden.handlers.connectors.expiry import proxy_expiry, token_expiry
 from gridwarden.handlers.connectors.storage import copy, errors
@@ -31,6 +32,9 @@ def token_server(tmp_path_factory, authority):
 @pytest.fixture(params=["davs", "roots"])
 def area(request, token_server, authority, monkeypatch):
     monkeypatch.setenv("X509_CERT_DIR", str(authority.trusted))
+    # XRootD's client gives up TLS for the whole process if it has once found no authorities, as it
+    # does in earlier tests.
+    xrootd.EnvPutInt("NoTlsOK", 0)
     area = token_server.area(**({"ca": authority.trusted} if request.param == "davs" else {}))
     area.settings["url"] = area.settings["url"].replace("root", request.param, 1)
     return area

@@ -13,6 +13,8 @@ from gridwarden.daemon.sandbox.rabbitmq import PrivateRabbit
 from tests.services.waiting import eventually
 from tests.spine.test_consumers import FREE_SPACE, disk, statuses
 
+pytestmark = pytest.mark.servers
+
 
 async def test_intake_goes_on_and_events_wait_while_publishers_are_blocked(
     start_daemon, broker, rabbit, query

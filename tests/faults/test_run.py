@@ -13,6 +13,8 @@ from tests.faults.evidence import read_deeds
 from tests.faults.injector import WEIGHTS, plan
 from tests.faults.run import run
 
+pytestmark = pytest.mark.servers
+
 
 @pytest.fixture(scope="module")
 def outcome():

@@ -13,6 +13,8 @@ from gridwarden.schema.config.alertmanager import AlertmanagerSettings
 from tests.services.install import install_packages
 from tests.services.waiting import eventually
 
+pytestmark = pytest.mark.servers
+
 MAPPINGS = [
     {"when": {"job": "snmp"}, "vertex": {"serial": "device"}},
     {"vertex": {"id": "instance"}},

@@ -18,6 +18,8 @@ from gridwarden.daemon.settings.any_file import find_faults_in
 from gridwarden.daemon.settings.file import ConfigFile
 from gridwarden.schema.faults import InputError
 
+pytestmark = pytest.mark.slow
+
 
 def gridwarden(folder, *words):
     """Unlike `PrivateDaemon.command`, it must find the daemon through the file."""

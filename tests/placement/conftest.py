@@ -15,6 +15,7 @@ class Placement:
         self.simulator = simulator
         self.job = simulator.jobs.placement
         self.commands = self.job.commands
+        self.queries = self.job.queries
 
     async def add(self, name, *sites, settle=True, **fields):
         usual = {"pileupName": name, "pileupType": "classic", "active": True}
@@ -27,7 +28,7 @@ class Placement:
 
     async def get(self, name):
         await self.simulator.settle()
-        found = (await self.commands.page(name, None, None, "", 1)).items
+        found = (await self.queries.page(name, None, None, "", 1)).items
         if not found:
             return None
         pileup = found[0].wire()

@@ -8,6 +8,8 @@ from gridwarden.daemon.why import explain
 from tests.placement.conftest import Placement
 from tests.services.rucio import CERN, DESY, KIT, ORIGIN
 
+pytestmark = pytest.mark.slow
+
 NAME = "/MinBias/Test-v1/GEN-SIM"
 
 

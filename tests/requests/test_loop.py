@@ -11,6 +11,8 @@ from gridwarden.schema.config import Config
 from gridwarden.schema.request_views import RequestFilter
 from tests.requests.grid import DATA, Gate, operation, request
 
+pytestmark = pytest.mark.slow
+
 REPLICATE = operation("ReplicateAndRegister", "/f", target="C")
 
 

@@ -8,6 +8,8 @@ from aiohttp import web
 from tests.requests.grid import DATA, operation
 from tests.services.grid_door import GridDoor, Held
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 async def open_door(grid):

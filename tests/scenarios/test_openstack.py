@@ -15,6 +15,8 @@ from tests.scenarios.asking import alarms, edges, health, resources
 from tests.scenarios.rig import HOST_DOWN, alarm, template
 from tests.services.waiting import eventually
 
+pytestmark = pytest.mark.slow
+
 MINUTE = timedelta(minutes=1)
 
 

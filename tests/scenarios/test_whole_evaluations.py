@@ -9,6 +9,8 @@ from gridwarden.daemon.database.migrations import shipped_migrations
 from gridwarden.handlers.scenarios.core.expressions import are_disjoint
 from tests.scenarios.rig import Rig, alarm, delete, edge, host, raises, sets, template
 
+pytestmark = pytest.mark.slow
+
 WIDE = template(("down [on] host and host [contains] vm", sets("ERROR", "vm")), name="wide")
 TWINS = {"twin": {"type": "nova.instance"}}
 PAIRS = ("host [contains] vm and host [contains] twin", raises("pair", "vm"))

@@ -6,6 +6,8 @@ from tests.simulation.checker import check
 from tests.simulation.run import START, simulate
 from tests.simulation.world import HOUR, Incident, World
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("storages", [2, 5])
 async def test_a_bad_day_harms_nothing(database, tmp_path, storages):

@@ -6,6 +6,8 @@ from gridwarden.handlers.spine.followups import TRANSFER_OUTCOMES, TransferOutco
 from gridwarden.schema.statuses import Access
 from tests.services.memory_dav import MemoryDav
 
+pytestmark = pytest.mark.slow
+
 RULES = {"policies": {"TransferOutcomes": {}, "Probe": {}}}
 
 

@@ -12,6 +12,8 @@ from tests.services.install import install_packages
 from tests.services.waiting import eventually
 from tests.status.site import SPACE, node, outage
 
+pytestmark = pytest.mark.servers
+
 CE = {"element": "Resource", "elementType": "ComputingElement", "name": "ce.example.org"}
 
 
