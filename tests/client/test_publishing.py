@@ -20,6 +20,8 @@ from gridwarden.schema.faults import InputError
 from gridwarden.schema.queues import EVENTS_EXCHANGE, Queue
 from tests.services.waiting import eventually
 
+pytestmark = pytest.mark.slow
+
 GRAPH, REQUESTS = "graph-event", "request-submitted"
 
 

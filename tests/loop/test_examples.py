@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 INSTALLATIONS = sorted(path.parent for path in ROOT.glob("examples/*/timelines"))
 

@@ -10,6 +10,8 @@ import tomli_w
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from tests.services.waiting import eventually
 
+pytestmark = pytest.mark.slow
+
 TEMPLATE = files("gridwarden.daemon.demo").joinpath("switch-down.yaml").read_text()
 FROM_GRAPH = {"status": {"policies": {"Graph": {"args": {"ERROR": "Banned"}}}}}
 WITH_TEMPLATE = FROM_GRAPH | {"scenarios": {"templates": ["t.yaml"]}}

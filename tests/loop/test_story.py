@@ -7,6 +7,8 @@ from gridwarden.daemon.demo.stage import stage_at
 from gridwarden.daemon.demo.story import LFN, tell
 from tests.loop.test_examples import gridwarden
 
+pytestmark = pytest.mark.slow
+
 CHAIN = [
     "request copy-to-ral held by RAL-DISK",
     "RAL-DISK WriteAccess: Active → Banned",

@@ -13,6 +13,8 @@ from gridwarden.schema.faults import FaultyFileError
 from gridwarden.schema.vitrage_import import import_vitrage
 from tests.scenarios.rig import DEFINITIONS, INCLUDING, edge, host, raises, sets, template, vertex
 
+pytestmark = pytest.mark.slow
+
 TOKENS = {role: {"token": f"the-token-of-a-{role}", "role": role} for role in ("read", "admin")}
 HOST_DOWN = template(
     ("down [on] host", sets("ERROR", "host")),

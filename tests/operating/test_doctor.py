@@ -1,9 +1,13 @@
 import json
 
+import pytest
+
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
 from gridwarden.daemon.sandbox.ports import free_port
 from tests.operating.doctor import diagnose
 from tests.services.rucio import rucio, rucio_server  # noqa: F401
+
+pytestmark = pytest.mark.slow
 
 
 async def test_a_healthy_installation_passes_and_is_left_as_it_was(database_url, broker, tmp_path):

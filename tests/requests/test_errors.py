@@ -13,6 +13,8 @@ from gridwarden.schema.request_reports import BulkCommand
 from gridwarden.schema.request_views import RequestFilter
 from tests.requests.grid import OPERATOR, operation, request
 
+pytestmark = pytest.mark.slow
+
 COPY = "ReplicateAndRegister"
 
 

@@ -14,6 +14,8 @@ from tests.services.fts import FtsServer
 from tests.services.tape import TapeDoor
 from tests.services.waiting import eventually
 
+pytestmark = pytest.mark.slow
+
 REPLICATE = operation("ReplicateAndRegister", "/f", target="B")
 TIMEOUT = ("TRANSFER [110] Connection timed out", True)
 

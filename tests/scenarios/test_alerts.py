@@ -16,6 +16,8 @@ from tests.scenarios.asking import alarms, health
 from tests.scenarios.rig import delete, raises, template, vertex
 from tests.services.loopback import LoopbackServer
 
+pytestmark = pytest.mark.slow
+
 MINUTE, HOUR = timedelta(minutes=1), timedelta(hours=1)
 DOWN = [("Down", "h")]
 

@@ -17,6 +17,8 @@ from tests.scenarios.rig import alarm, delete, raises, template, vertex
 from tests.services.database import WAITING_FOR_A_LOCK
 from tests.services.waiting import eventually
 
+pytestmark = pytest.mark.slow
+
 DRAIN = {"drain": {"target": "host"}}
 DRAINING = template(("down [on] host", DRAIN))
 HOSTS = ("g", "h")

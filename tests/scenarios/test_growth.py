@@ -14,6 +14,8 @@ from tests.scenarios.chance import random_event, random_template
 from tests.scenarios.plain import PlainEvaluator
 from tests.scenarios.rig import Rig, raises, sets, template
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("tested", "given", "monotonic"),

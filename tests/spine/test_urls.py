@@ -16,6 +16,8 @@ from gridwarden.schema.config.postgres_url import PostgresUrl
 from gridwarden.schema.config.spine import BrokerSettings, DatabaseSettings
 from gridwarden.schema.faults import describe
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("url", "servers"),

@@ -4,6 +4,8 @@ import pytest
 
 from tests.status.site import SPACE, node, space
 
+pytestmark = pytest.mark.slow
+
 RULES = {
     "policies": SPACE
     | {

@@ -14,6 +14,8 @@ from gridwarden.schema.requests import Request
 from tests.scenarios.rig import Rig, raises, sets, template
 from tests.status.site import node
 
+pytestmark = pytest.mark.slow
+
 WRITING = {
     "type": "FreeDiskSpace",
     "match": {"elementType": "StorageElement", "statusType": "WriteAccess"},

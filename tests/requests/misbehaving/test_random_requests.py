@@ -13,6 +13,8 @@ from tests.requests.grid import OPERATOR, operation, request
 from tests.requests.misbehaving.checker import Checker, content, promise_of
 from tests.requests.misbehaving.world import World
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(int(os.environ.get("GRIDWARDEN_TEST_SEEDS", 2)))
 STEPS = 30
 FILES = 6
