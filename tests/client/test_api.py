@@ -9,6 +9,8 @@ from gridwarden.schema import Request
 from tests.client import scenes
 from tests.services.waiting import eventually
 
+pytestmark = pytest.mark.slow
+
 
 async def test_each_job_can_be_driven(start_daemon, tmp_path):
     daemon = await start_daemon(scenes.settings(tmp_path))

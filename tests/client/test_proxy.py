@@ -13,6 +13,8 @@ from gridwarden.client.spool import Spool
 from gridwarden.schema.config import Config
 from tests.services.waiting import eventually
 
+pytestmark = pytest.mark.slow
+
 GRAPH = "graph-event"
 PATH = f"/api/v1/messages/{GRAPH}"
 

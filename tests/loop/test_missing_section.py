@@ -4,7 +4,11 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from gridwarden.daemon.sandbox.daemon import PrivateDaemon
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_typo_is_planned_reported_and_harmless_until_the_storage_is_retired(

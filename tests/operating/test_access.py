@@ -34,6 +34,9 @@ EXCEPTIONS = {
     ("POST", "/v1/resources"): "read",
     ("POST", "/v1/resources/count"): "read",
     ("POST", "/v1/topology"): "read",
+    # These only answer that gridwarden has no such webhooks.
+    ("POST", "/v1/webhook"): "read",
+    ("DELETE", "/v1/webhook/{id}"): "read",
     # A search; the same route asks for more when it is given a document.
     ("POST", "/ms-pileup/data/pileup"): "read",
 }
@@ -68,11 +71,13 @@ def test_every_route_demands_its_role(locked, method, route):
         path = re.sub(r"\{.*?\}", "1", route)
         return locked.request(method, path, None if method == "GET" else {}, headers).status
 
-    if route in PUBLIC:
+    # Vitrage's routes are served with and without a final slash.
+    plain = route.removesuffix("/") or "/"
+    if plain in PUBLIC:
         assert method == "GET"
         assert status({}) not in (401, 403)
         return
-    needed = ROLES.index(EXCEPTIONS.get((method, route), "read" if method == "GET" else "operate"))
+    needed = ROLES.index(EXCEPTIONS.get((method, plain), "read" if method == "GET" else "operate"))
     assert status({}) in (401, 403)
     assert status(bearer("wrong")) in (401, 403)
     assert [status(bearer(role)) for role in ROLES[:needed]] == [403] * needed

@@ -13,6 +13,8 @@ from tests.services.broker import BrokerClient
 from tests.services.waiting import eventually
 from tests.spine.test_consumers import FREE_SPACE, disk, statuses
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGQUIT], ids=["restart", "crash"])
 async def test_an_outage_of_the_database_rejects_nothing(start_daemon, broker, tmp_path, how):

@@ -7,6 +7,8 @@ import pytest
 from gridwarden.daemon.settings.changes import differences
 from tests.status.site import SPACE, space
 
+pytestmark = pytest.mark.slow
+
 RULES = {"policies": SPACE | {"Downtime": {}, "TransferOutcomes": {}, "Probe": {}}}
 STORAGE = {name: {"url": name} for name in "abc"}
 A = {"element": "Resource", "name": "a"}

@@ -14,6 +14,8 @@ from gridwarden.schema.config.dirac import JOB_MONITORING, JOB_STATE_UPDATE, TRA
 from gridwarden.schema.dirac_cfg import parse_cfg
 from gridwarden.schema.faults import InputError
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = Path(__file__).with_name("dirac_whole.cfg")
 TEXT = SAMPLE.read_text(encoding="utf-8")
 
