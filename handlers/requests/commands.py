@@ -35,8 +35,7 @@ class Commands:
         self._submissions = Batcher(self._store_submitted)
 
     async def get(self, request_id: int) -> Request:
-        async with self._spine.database.connection() as connection:
-            return Stored.load(await store.fetch(connection, request_id)).request
+        return await store.read_request(self._spine.database, request_id)
 
     async def create(self, request: Request, operator: Operator) -> Request:
         return await self.get(await self.submit(request, operator))

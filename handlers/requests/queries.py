@@ -37,8 +37,7 @@ class Queries:
         self.storages = StorageQueries(context)
 
     async def get(self, request_id: int) -> Request:
-        async with self._connect() as connection:
-            return Stored.load(await store.fetch(connection, request_id)).request
+        return await store.read_request(self._context.spine.database, request_id)
 
     async def rows(
         self, chosen: RequestFilter, limit: int, after: int | None = None, *, newest: bool = False

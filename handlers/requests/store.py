@@ -14,7 +14,7 @@ from gridwarden.handlers.requests.core import progress
 from gridwarden.handlers.requests.core.fair_share import Lane, lane_of
 from gridwarden.handlers.requests.failures import Failure
 from gridwarden.handlers.spine.causes import CauseId, CauseKind
-from gridwarden.handlers.spine.db.database import Connection
+from gridwarden.handlers.spine.db.database import Connection, Database
 from gridwarden.handlers.spine.db.statements import Statements
 from gridwarden.handlers.spine.transaction import Transaction
 from gridwarden.handlers.spine.work.pacing import paced
@@ -219,6 +219,11 @@ async def update(transaction: Transaction, changed: Sequence[Stored]) -> None:
     if rows := [_row(stored, transaction.now) for stored in changed]:
         await transaction.connection.execute(sql.update, *zip(*rows, strict=True))
         transaction.wake(EXECUTOR)
+
+
+async def read_request(database: Database, request_id: int) -> Request:
+    async with database.connection() as connection:
+        return Stored.load(await fetch(connection, request_id)).request
 
 
 async def fetch(connection: Connection, request_id: int, *, lock: bool = False) -> Record:
